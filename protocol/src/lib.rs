@@ -1,0 +1,8 @@
+//! Everything that requesters, the edge and tags must agree on.
+//!
+//! Nothing here owns a socket, a clock or a source of randomness. With no features the crate needs
+//! no heap, and is what a tag links. `docs/protocol.md` describes the same bytes in prose.
+
+#![no_std]
+
+pub mod wire;

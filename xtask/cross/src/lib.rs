@@ -1,0 +1,82 @@
+//! Cross-compiling for `xtask` and for the build scripts that put guests inside the binary.
+//!
+//! There are two routes. rustup adds a target where it can; elsewhere Debian's `rustc-web` builds
+//! the standard library from source. `JOULEGATE_TOOLCHAIN=rustup` or `=debian` forces one.
+
+pub mod apt;
+mod toolchain;
+
+use std::{
+    env,
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+pub use toolchain::{Target, cargo};
+
+/// An error for a person to read.
+pub type Error = Box<dyn std::error::Error + Send + Sync>;
+/// The result of a build step.
+pub type Result<T = ()> = std::result::Result<T, Error>;
+
+/// The root of the checkout.
+pub fn root() -> PathBuf {
+    let here = env::var_os("CARGO_MANIFEST_DIR")
+        .map_or_else(|| env!("CARGO_MANIFEST_DIR").into(), PathBuf::from);
+    let root = here.ancestors().find(|dir| dir.join("xtask/cross").is_dir());
+    root.unwrap_or(&here).to_owned()
+}
+
+/// Where cross builds go: `guest` in the target folder. It is apart from the native build because
+/// a build script runs while its own cargo holds that folder's lock.
+pub fn guest_dir() -> PathBuf {
+    // OUT_DIR is <target>/<profile>/build/<package>/out.
+    let from_script = env::var_os("OUT_DIR")
+        .and_then(|out| Path::new(&out).ancestors().nth(4).map(Path::to_owned));
+    from_script.unwrap_or_else(target_dir).join("guest")
+}
+
+/// Cargo's target folder, as seen from outside a build script.
+pub fn target_dir() -> PathBuf {
+    root().join(env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
+/// Builds for `target` and returns the folder that holds the results. `configure` picks the
+/// packages and features.
+pub fn build(
+    target: Target,
+    configure: impl FnOnce(&mut Command) -> &mut Command,
+) -> Result<PathBuf> {
+    run(configure(&mut cargo(target, "build")?))?;
+    Ok(guest_dir().join(target.triple()).join(target.profile()))
+}
+
+/// Has the calling build script run again when anything under these workspace paths changes.
+pub fn rerun_if_changed(paths: &[&str]) {
+    for path in paths.iter().chain(&["Cargo.toml", "Cargo.lock"]) {
+        println!("cargo::rerun-if-changed={}", root().join(path).display());
+    }
+    println!("cargo::rerun-if-env-changed=JOULEGATE_TOOLCHAIN");
+}
+
+/// Runs a command to its end; failure names it.
+pub fn run(command: &mut Command) -> Result {
+    let words = std::iter::once(command.get_program()).chain(command.get_args());
+    let line = words.map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
+    match command.status() {
+        Ok(status) if status.success() => Ok(()),
+        Ok(status) => Err(format!("`{line}` failed ({status})").into()),
+        Err(error) => Err(format!("cannot run `{line}`: {error}").into()),
+    }
+}
+
+/// What a command prints, if it runs and succeeds.
+pub fn output(command: &mut Command) -> Option<String> {
+    let output = command.output().ok().filter(|output| output.status.success())?;
+    Some(String::from_utf8_lossy(&output.stdout).trim().to_owned())
+}
+
+/// The first `program` on `PATH`.
+pub fn which(program: &str) -> Option<PathBuf> {
+    env::split_paths(&env::var_os("PATH")?).map(|dir| dir.join(program)).find(|path| path.is_file())
+}
