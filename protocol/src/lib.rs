@@ -5,4 +5,7 @@
 
 #![no_std]
 
+pub mod gatt;
+pub mod slip;
+pub mod window;
 pub mod wire;

@@ -1,0 +1,92 @@
+//! The message sub-layer at each end of one connection. Make a new one for every connection.
+
+use super::{Flags, Frame, Request, Value};
+use crate::wire::{Code, Receipt, Reply, Resource};
+
+/// The longest token that leaves room for a receipt.
+const MAX_TOKEN: usize = Value::MAX - Receipt::LEN - 3;
+
+/// The tag's end.
+///
+/// It never asks for confirmation, so an exchange is one write and one indication. It follows the
+/// central's message id wherever that starts, as the draft gives both 0 and 1.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Peripheral {
+    acknowledge: bool,
+    previous: Value,
+}
+
+impl Peripheral {
+    /// Takes a value written downstream and returns the one to send upstream. `serve` is called
+    /// for a POST to one of the tag's resources.
+    #[inline]
+    pub fn receive(
+        &mut self,
+        written: &[u8],
+        serve: impl FnOnce(Request<'_>) -> Reply,
+    ) -> Option<Value> {
+        if written.len() > Value::MAX || written == self.previous.as_bytes() {
+            return None;
+        }
+        let frame = Frame::parse(written)?;
+        if frame.flags.confirm {
+            self.acknowledge = frame.flags.id;
+        }
+        let flags = Flags { id: true, confirm: false, acknowledge: self.acknowledge };
+        let reply = frame.code.filter(|code| code.class() == 0).map(|method| {
+            match frame.body.request(method) {
+                Ok(_) if frame.token.len() > MAX_TOKEN => Reply::Refused(Code::BAD_REQUEST),
+                Ok(request) => serve(request),
+                Err(code) => Reply::Refused(code),
+            }
+        });
+        self.previous = Value::new(written)?;
+        let Some(reply) = reply else { return frame.flags.confirm.then(|| Value::empty(flags)) };
+        let receipt = reply.payload();
+        Value::response(flags, reply.code(), frame.token, receipt.as_ref().map_or(&[], |r| r))
+    }
+}
+
+/// The end in a phone or gateway. It has one request open at a time.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Central {
+    id: bool,
+    waiting: bool,
+    acknowledge: bool,
+    owes_acknowledgement: bool,
+}
+
+impl Central {
+    /// The frame to write downstream; `None` if the payload is longer than a ticket.
+    ///
+    /// Wait for the reply before the next request. If none comes, connect anew and send the same
+    /// payload: the tag repeats its receipt.
+    pub fn request(&mut self, resource: Resource, payload: &[u8]) -> Option<Value> {
+        let flags = Flags { id: !self.id, confirm: true, acknowledge: self.acknowledge };
+        let value = Value::post(flags, resource, payload)?;
+        *self = Self { id: flags.id, waiting: true, owes_acknowledgement: false, ..*self };
+        Some(value)
+    }
+
+    /// Takes a value from upstream, and returns the reply to the open request, once. Anything
+    /// else, such as the previous reply found by an early read, gives `None`.
+    pub fn receive(&mut self, value: &[u8]) -> Option<Reply> {
+        let frame = Frame::parse(value)?;
+        if frame.flags.confirm {
+            self.acknowledge = frame.flags.id;
+            self.owes_acknowledgement = true;
+        }
+        let code = frame.code.filter(|code| code.class() != 0)?;
+        if !self.waiting || frame.flags.acknowledge != self.id || !frame.token.is_empty() {
+            return None;
+        }
+        self.waiting = false;
+        Some(Reply::parse(code, frame.body.payload))
+    }
+
+    /// The empty message to write if the peer asked for confirmation. Our tags never do.
+    pub fn acknowledgement(&mut self) -> Option<Value> {
+        let flags = Flags { id: !self.id, confirm: false, acknowledge: self.acknowledge };
+        core::mem::take(&mut self.owes_acknowledgement).then(|| Value::empty(flags))
+    }
+}
