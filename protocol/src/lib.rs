@@ -5,7 +5,26 @@
 
 #![no_std]
 
+<<<<<<< HEAD
 pub mod gatt;
 pub mod slip;
 pub mod window;
+=======
+#[cfg(any(feature = "coap", feature = "exchange", feature = "relay"))]
+extern crate alloc;
+
+#[cfg(any(feature = "exchange", feature = "relay"))]
+pub mod bytes;
+#[cfg(feature = "exchange")]
+pub mod certificate;
+#[cfg(feature = "coap")]
+pub mod coap;
+#[cfg(feature = "exchange")]
+pub mod exchange;
+#[cfg(feature = "relay")]
+pub mod relay;
+#[cfg(feature = "exchange")]
+pub mod requester;
+
+>>>>>>> b78e748 (Add the requester-edge exchange, certificates and CoAP clients)
 pub mod wire;

@@ -4,14 +4,26 @@ use core::fmt;
 
 /// A tag's number within its site.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(
+    any(feature = "exchange", feature = "relay"),
+    derive(serde::Serialize, serde::Deserialize)
+)]
 pub struct TagId(pub u32);
 
 /// A tag's anti-replay counter. Tickets and commands share it; the first is 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(
+    any(feature = "exchange", feature = "relay"),
+    derive(serde::Serialize, serde::Deserialize)
+)]
 pub struct Counter(pub u32);
 
 /// Something that a tag can be asked to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(
+    any(feature = "exchange", feature = "relay"),
+    derive(serde::Serialize, serde::Deserialize)
+)]
 pub struct Service(pub u8);
 
 impl Service {
@@ -25,6 +37,10 @@ impl Service {
 
 /// A CoAP method or response code (RFC 7252, section 12.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    any(feature = "exchange", feature = "relay"),
+    derive(serde::Serialize, serde::Deserialize)
+)]
 pub struct Code(pub u8);
 
 impl Code {
