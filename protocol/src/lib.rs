@@ -5,11 +5,6 @@
 
 #![no_std]
 
-<<<<<<< HEAD
-pub mod gatt;
-pub mod slip;
-pub mod window;
-=======
 #[cfg(any(feature = "coap", feature = "exchange", feature = "relay"))]
 extern crate alloc;
 
@@ -26,5 +21,7 @@ pub mod relay;
 #[cfg(feature = "exchange")]
 pub mod requester;
 
->>>>>>> b78e748 (Add the requester-edge exchange, certificates and CoAP clients)
+pub mod gatt;
+pub mod slip;
+pub mod window;
 pub mod wire;
