@@ -1,0 +1,66 @@
+//! What an operator does to an account. None of it lowers a requester's level.
+
+use super::Account;
+use crate::fair_share::Origin;
+use crate::usage::{Drain, Usage};
+use crate::{Energy, Limits, Policy, Time};
+
+impl Account {
+    /// Changes the limits as of `since`. Levels drain under the old ones until then, and carry over
+    /// as energy.
+    pub fn adopt(&mut self, limits: Limits, since: Time) {
+        if limits == self.limits {
+            return;
+        }
+        let since = since.max(self.latest);
+        let old = std::mem::replace(&mut self.limits, limits);
+        let (drain, new) = (Drain::new(&old), &self.limits);
+        for usage in self.entries.iter_mut().map(|(_, usage)| usage).chain(&mut self.presumed) {
+            *usage = drain.apply(*usage, since);
+            if new.policy() != old.policy() {
+                *usage = usage.under(new);
+            }
+            // EWMA's savings cannot be more than a whole share.
+            usage.level = usage.level.max(-new.share().nanojoules());
+        }
+        self.latest = since;
+
+        // A tag that is ahead of its new plan spreads what it has left over the time it has left.
+        // Otherwise fair share would refuse everyone until the plan caught up.
+        let plan = |limits: &Limits| (limits.policy(), limits.service_budget(), limits.lifetime());
+        if plan(&old) != plan(new) {
+            self.origin = if self.used() > self.planned(since) {
+                Origin { at: since, used: self.used() }
+            } else {
+                Origin { at: self.started, used: Energy::ZERO }
+            };
+        }
+    }
+
+    /// Starts the energy spent and the plan again. Requesters' levels stay.
+    pub fn battery_replaced(&mut self, now: Time) {
+        let fresh = Account::new(self.limits.clone(), now.max(self.latest));
+        *self = Account {
+            presumed: self.presumed,
+            entries: std::mem::take(&mut self.entries),
+            ..fresh
+        };
+    }
+
+    /// Assumes the worst of a time whose records are lost, as after a restore from backup.
+    ///
+    /// Every holder that is passed as `presumed` counts as having been at the highest possible level
+    /// at `now`. Fair share also writes off all that the tag could have spent by then.
+    pub fn presume_spent(&mut self, now: Time) {
+        let now = now.max(self.latest);
+        let full = Usage::full(&self.limits, now);
+        let drain = Drain::new(&self.limits);
+        self.presumed =
+            Some(self.presumed.map_or(full, |old| full.at_least(drain.apply(old, now))));
+        if self.limits.policy() == Policy::FairShare {
+            self.written_off += self.allowance(now).total - self.used();
+            self.origin = Origin { at: now, used: self.used() };
+        }
+        self.latest = now;
+    }
+}
