@@ -24,7 +24,7 @@ use crate::{Cause, DAY, Energy, Limits, Time};
 /// The headroom at the start, as a part of the budget ...
 const HEADROOM: f64 = 0.05;
 /// ... and at least this many bursts, for tags whose budget is only a few hundred requests.
-const HEADROOM_BURSTS: u32 = 4;
+const HEADROOM_BURSTS: u32 = 6;
 /// The part of the headroom that is kept for regulars.
 const RESERVE: f64 = 0.5;
 /// With plenty of slack, a level may reach this many times the leaky bucket's threshold.
