@@ -1,7 +1,12 @@
 //! Answers "will these batteries last, and who will be refused?" before any tag is bought.
 
+mod output;
+pub mod plan;
+mod presets;
+mod profile_args;
 pub mod profile_file;
 mod quantity;
+pub mod simulate;
 
 use std::fmt;
 

@@ -51,7 +51,9 @@ pub struct Standing {
 /// Waits and counts are found by asking the admission rule itself, so they cannot disagree with it.
 pub(crate) fn least(bits: u32, holds: impl Fn(u64) -> bool) -> Option<u64> {
     let (mut low, mut high) = (0, (1 << bits) - 1);
-    if !holds(high) {
+    if holds(low) {
+        return Some(low);
+    } else if !holds(high) {
         return None;
     }
     while low < high {

@@ -106,15 +106,22 @@ impl Drain {
         }
     }
 
-    /// Whether the requester can be forgotten, which never works in its favour.
-    pub fn at_rest(&self, usage: Usage, now: Time) -> bool {
-        let remembered_ms = match self.policy {
-            Policy::Ewma => self.lifetime_ms,
-            Policy::FairShare if usage.visits > 0 => self.lifetime_ms / fair_share::MEMORY_DIVISOR,
-            Policy::FairShare | Policy::LeakyBucket => 0,
+    /// Whether the requester can be forgotten, which never works in its favour. Every grant asks
+    /// this of every holder, so the usual answers come before any real work.
+    #[inline]
+    pub fn at_rest(&self, usage: &Usage, now: Time) -> bool {
+        let elapsed = now.millis_since(usage.at);
+        let possible = match self.policy {
+            Policy::Ewma => elapsed >= self.lifetime_ms,
+            Policy::FairShare if usage.visits > 0 => {
+                elapsed >= self.lifetime_ms / fair_share::MEMORY_DIVISOR
+            }
+            Policy::FairShare | Policy::LeakyBucket => {
+                self.rate * elapsed as f64 >= usage.level as f64
+            }
         };
-        now.millis_since(usage.at) >= remembered_ms && {
-            let faded = self.apply(usage, now);
+        possible && {
+            let faded = self.apply(*usage, now);
             faded.level <= 0 && faded.recent <= 0
         }
     }

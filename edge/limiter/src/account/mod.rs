@@ -77,8 +77,8 @@ impl Account {
             Ok(index) => self.entries[index].1 = usage,
             Err(index) => self.entries.insert(index, (holder, usage)),
         }
-        self.entries.retain(|&(_, usage)| !drain.at_rest(usage, now));
-        self.presumed.take_if(|usage| drain.at_rest(*usage, now));
+        self.entries.retain(|(_, usage)| !drain.at_rest(usage, now));
+        self.presumed.take_if(|usage| drain.at_rest(usage, now));
         self.spent += cost;
         self.latest = now;
         Ok(())
@@ -131,6 +131,19 @@ impl Account {
     /// The holder's level in joules, to compare with [`Limits::threshold`]. EWMA's savings are negative.
     pub fn level(&self, holder: Holder, now: Time) -> f64 {
         self.asker(holder, false).usage(now.max(self.latest)).level as f64 / 1e9
+    }
+
+    /// How many of the visits that fair share rewards the holder has made.
+    pub fn visits(&self, holder: Holder) -> u8 {
+        self.position(holder).map_or(0, |index| self.entries[index].1.visits)
+    }
+
+    /// How long the tag refuses even a requester that has this many visits and owes nothing.
+    pub fn closed_for(&self, visits: u8, cost: Energy, now: Time) -> Duration {
+        let recorded = Some(Usage { visits, ..Usage::rest(now.max(self.latest)) });
+        let asker =
+            Asker { account: self, drain: Drain::new(&self.limits), recorded, presumed: None };
+        asker.wait(0, cost, now).unwrap_or(self.limits.lifetime())
     }
 
     fn used(&self) -> Energy {

@@ -1,0 +1,90 @@
+//! Who asks for what, and when. Virtual time starts at `Time(0)`.
+
+use std::time::Duration;
+
+use clap::ValueEnum;
+use joulegate_limiter::{Energy, Holder, Limits, Time};
+use serde::Serialize;
+
+use crate::plan::BURST_PERIOD;
+
+/// The paper's honest requesters ask for 450 J of a 451.008 J budget: 0.274 requests a day each.
+const PAPERS_LOAD: f64 = 450.0 / 451.008;
+
+/// How attackers ask.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Attack {
+    /// One request a second
+    Flood,
+    /// One burst every ten minutes, as in the paper
+    Bursts,
+    /// Evenly, just under the rate at which a level would rise
+    UnderThreshold,
+    /// One request on the first day, silence until the attack, then a flood
+    SaveUp,
+}
+
+/// Requesters are numbered: the compromised, the other honest ones, then attackers from outside.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub limits: Limits,
+    pub cost: Energy,
+    pub load: f64,
+    pub attackers: u32,
+    pub compromised: u32,
+    pub attack: Attack,
+    pub attack_at: Time,
+}
+
+pub fn holder(number: u64) -> Holder {
+    let mut bytes = [0; 12];
+    bytes[4..].copy_from_slice(&number.to_be_bytes());
+    Holder(bytes)
+}
+
+impl Scenario {
+    pub fn end(&self) -> Time {
+        Time(0) + self.limits.lifetime()
+    }
+
+    /// How many honest requests a lifetime has on average.
+    pub fn honest_requests(&self) -> f64 {
+        self.load * PAPERS_LOAD * self.limits.service_budget().joules() / self.cost.joules()
+    }
+
+    /// Everyone who attacks.
+    pub fn hostile(&self) -> impl Iterator<Item = Holder> + use<> {
+        let outside = u64::from(self.limits.requesters());
+        (0..self.compromised.into()).chain(outside..outside + u64::from(self.attackers)).map(holder)
+    }
+
+    /// The honest requests in order. Each requester is a Poisson process, and a seed gives the same
+    /// requests whatever the limiter and the attackers do.
+    pub fn honest(&self, seed: u64) -> impl Iterator<Item = (Time, Holder)> + '_ {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let (mut clock, mean_gap) = (0.0, self.end().0 as f64 / self.honest_requests());
+        let arrivals = std::iter::from_fn(move || {
+            clock -= mean_gap * libm::log(1.0 - rng.f64());
+            (clock < self.end().0 as f64)
+                .then(|| (Time(clock as u64), rng.u32(..self.limits.requesters())))
+        });
+        let still_honest = |&(now, who): &(Time, u32)| {
+            who >= self.compromised || (now < self.attack_at && self.attack != Attack::SaveUp)
+        };
+        arrivals.filter(still_honest).map(|(now, who)| (now, holder(who.into())))
+    }
+
+    /// The time between one attacker's requests.
+    pub fn attack_period(&self) -> Duration {
+        let period = match self.attack {
+            Attack::Flood | Attack::SaveUp => Duration::from_secs(1),
+            Attack::Bursts => BURST_PERIOD / self.limits.burst(),
+            Attack::UnderThreshold => {
+                let part_of_share = self.cost.joules() / self.limits.share().joules();
+                self.limits.lifetime().mul_f64((1.001 * part_of_share).min(1000.0))
+            }
+        };
+        period.max(Duration::from_millis(1))
+    }
+}
