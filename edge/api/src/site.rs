@@ -60,7 +60,7 @@ impl RecordKeys {
 /// Reads records, for a backup.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ReadRecords {
-    /// Those that no longer exist are left out of the reply.
+    /// The reply keeps their order, leaves out those that no longer exist, and ends after a megabyte.
     pub keys: Vec<String>,
 }
 

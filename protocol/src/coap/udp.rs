@@ -24,7 +24,7 @@ pub trait Socket {
 ///
 /// `random` gives the message id, the token and the jitter of the first timeout.
 pub fn post(
-    socket: &mut impl Socket,
+    socket: &mut dyn Socket,
     path: &[u8],
     payload: &[u8],
     random: [u8; 7],

@@ -1,0 +1,100 @@
+//! The side of the edge that faces requesters and gateways.
+
+mod admission;
+mod handshake;
+mod health;
+mod proxy;
+mod report;
+mod services;
+mod witness;
+
+use joulegate_protocol::{
+    exchange::{self, Answer, Ask, Signed, path},
+    relay,
+};
+use serde_json::json;
+
+pub use self::handshake::CHALLENGE_LIFE_MS;
+use self::{admission::Caller, handshake::Authenticated};
+use crate::{
+    Edge, Result,
+    http::{MAX_BODY, Request, Response, no_such_path},
+};
+
+/// Answers one request.
+pub fn handle(edge: Edge<'_>, mut request: Request<'_>) -> Response {
+    let response = match request.path {
+        path::HELLO => request
+            .json(MAX_BODY)
+            .and_then(|a| handshake::challenge(edge, &a))
+            .map(|b| Response::json(&b)),
+        path::REQUEST => request.json(MAX_BODY).and_then(|c| respond(edge, c)),
+        relay::REPORT_PATH => request
+            .json(MAX_BODY)
+            .and_then(|report| report::record(edge, report))
+            .map(|()| Response::json(&json!({}))),
+        "/health" => request
+            .expect("GET")
+            .and_then(|()| health::check(edge))
+            .map(|()| Response::json(&json!({ "status": "ok" }))),
+        _ => Err(no_such_path()),
+    };
+    response.unwrap_or_else(|refusal| {
+        edge.log(
+            "rejected",
+            json!({ "reason": refusal.reason.code(), "message": refusal.message }),
+        );
+        refusal.into()
+    })
+}
+
+/// From (c) to (d). Once the request is authenticated, every answer is signed, refusals too.
+fn respond(edge: Edge<'_>, c: Signed<exchange::Request>) -> Result<Response> {
+    let authenticated = handshake::authenticate(edge, c)?;
+    let answer = decide(edge, &authenticated).unwrap_or_else(Answer::Refused);
+    log(edge, &authenticated.request, &answer);
+
+    let signature = authenticated.transcript.answer(&answer).sign(&authenticated.edge_key);
+    let d = Signed { message: answer, signature };
+    Ok(match &d.message {
+        Answer::Refused(refusal) => Response::json(&d).refusing(refusal),
+        _ => Response::json(&d),
+    })
+}
+
+fn decide(edge: Edge<'_>, authenticated: &Authenticated) -> Result<Answer> {
+    let caller = Caller::admit(edge, authenticated)?;
+    let answer = match &authenticated.request.ask {
+        Ask::Ticket { tag, service, h } => Answer::Granted(caller.ticket(*tag, *service, h.0)?),
+        Ask::Proxy { tag, service } => Answer::Served(caller.proxy(*tag, *service)?),
+        Ask::Receipt { tag, service, counter, receipt } => {
+            Answer::Served(caller.receipt(*tag, *service, *counter, &receipt.0)?)
+        }
+        Ask::Status { tag } => Answer::Status(caller.status(*tag)?),
+        Ask::Lookup { tag } => Answer::Status(caller.status(edge.resolve(tag)?)?),
+        Ask::Tags {} => Answer::Tags(caller.tags()?),
+    };
+    // Only now, because a refusal must cost no write. If this fails the chain is just sent again.
+    let _ = authenticated.remember(edge);
+    Ok(answer)
+}
+
+fn log(edge: Edge<'_>, request: &exchange::Request, answer: &Answer) {
+    let mut fields = json!({ "requester": request.hello.name });
+    if let Ask::Ticket { tag, service, .. }
+    | Ask::Proxy { tag, service }
+    | Ask::Receipt { tag, service, .. } = &request.ask
+    {
+        (fields["tag"], fields["service"]) = (tag.0.into(), service.0.into());
+    }
+    match answer {
+        Answer::Refused(refusal) => {
+            (fields["reason"], fields["message"]) =
+                (refusal.reason.code().into(), refusal.message.as_str().into())
+        }
+        Answer::Granted(grant) => fields["counter"] = grant.counter.0.into(),
+        Answer::Served(outcome) => fields["counter"] = outcome.counter.0.into(),
+        Answer::Status(_) | Answer::Tags(_) => return,
+    }
+    edge.log(request.ask.protocol(), fields);
+}

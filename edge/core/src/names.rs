@@ -1,0 +1,92 @@
+//! People's text: what is accepted, and when two names are the same.
+
+use std::net::SocketAddr;
+
+use joulegate_limiter::Holder;
+use joulegate_protocol::exchange::{Reason, is_private};
+use sha2::{Digest, Sha256};
+
+use crate::Result;
+
+/// X.509's limit on a common name, in characters.
+pub const MAX_REQUESTER: usize = 64;
+/// The limit on every other name and label, in characters.
+pub const MAX_TEXT: usize = 120;
+
+/// `text` with each run of white space made one space. It may be empty. `what` names it in errors.
+pub fn text(what: &str, text: &str, max: usize) -> Result<String> {
+    let text = squeeze(text);
+    // The direction overrides can make one name look like another.
+    let hidden =
+        |c: &char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if let Some(c) = text.chars().find(hidden) {
+        return Err(Reason::BadRequest
+            .because(format!("the {what} has the control character U+{:04X}", c as u32)));
+    }
+    if text.chars().count() > max {
+        return Err(
+            Reason::BadRequest.because(format!("the {what} is longer than {max} characters"))
+        );
+    }
+    Ok(text)
+}
+
+/// Like [`text`], but never empty.
+pub fn name(what: &str, name: &str, max: usize) -> Result<String> {
+    Some(text(what, name, max)?)
+        .filter(|name| !name.is_empty())
+        .ok_or_else(|| Reason::BadRequest.because(format!("the {what} is empty")))
+}
+
+/// Equal for names that differ only in case or spacing.
+pub fn fold(name: &str) -> String {
+    squeeze(name).to_lowercase()
+}
+
+fn squeeze(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// Stands for a name in budgets and in store keys, so that no one's text is ever part of a key.
+pub fn digest(name: &str) -> Holder {
+    let digest = Sha256::digest(fold(name));
+    Holder(std::array::from_fn(|i| digest[i]))
+}
+
+/// The address in `coap://IP[:PORT]`. A component has no DNS, so a host name will not do.
+pub fn coap_address(uri: &str) -> Result<SocketAddr> {
+    let authority = uri.strip_prefix("coap://").map(|rest| rest.strip_suffix('/').unwrap_or(rest));
+    authority
+        .and_then(|authority| {
+            authority.parse().or_else(|_| format!("{authority}:5683").parse()).ok()
+        })
+        .filter(|address: &SocketAddr| {
+            address.port() != 0 && !address.ip().is_unspecified() && !address.ip().is_multicast()
+        })
+        .ok_or_else(|| {
+            Reason::BadRequest
+                .because(format!("{uri:?} is not coap://IP:PORT with one host's address"))
+        })
+}
+
+/// `scheme://authority` without a final slash, if `uri` is that and no more.
+pub fn origin(uri: &str, schemes: [&str; 2]) -> Result<String> {
+    let origin = uri.strip_suffix('/').unwrap_or(uri);
+    let plain = |c: char| c.is_ascii_alphanumeric() || ".-:[]".contains(c);
+    match origin.split_once("://") {
+        Some((scheme, host))
+            if schemes.contains(&scheme)
+                && (1..=260).contains(&host.len())
+                && host.chars().all(plain) =>
+        {
+            if scheme == "http" && !is_private(origin) {
+                return Err(Reason::BadRequest
+                    .because(format!("{origin} must be https: plain HTTP is for loopback only")));
+            }
+            Ok(origin.into())
+        }
+        _ => {
+            Err(Reason::BadRequest.because(format!("{uri:?} is not {}://HOST[:PORT]", schemes[0])))
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! What is stored, and under which keys. Field order is the stored format: see
+//! [`envelope::FORMAT`](crate::store::envelope::FORMAT) before changing it.
+//!
+//! | Key | Record | Created by |
+//! |---|---|---|
+//! | `site` | [`Site`] | set-up |
+//! | `directory/<0..64>` | `Vec<`[`Entry`]`>` | set-up |
+//! | `gateways` | `Vec<`[`Gateway`]`>` | set-up |
+//! | `tag/<id>` | [`Tag`] | adding the tag, under an id that is never given twice |
+//! | `requester/<digest>` | [`Requester`] | the first invite or revocation |
+//! | `seen/<digest>` | [`Seen`], a cache | the gate, after serving |
+//! | `heard/<digest>` | [`Hearing`], a cache | the gate, from a gateway's report |
+//! | `probed` | when the store was last probed, a cache | `/health` |
+
+mod site;
+mod tag;
+
+use joulegate_limiter::{Holder, Time};
+use joulegate_protocol::{
+    exchange::{Label, PublicKey},
+    relay::Heard,
+};
+use serde::{Deserialize, Serialize};
+
+pub use self::{
+    site::{DEFAULT_PROFILE, Halt, NamedProfile, Site},
+    tag::{Answered, Charge, Progress, Tag},
+};
+use crate::names;
+
+/// A tag in the directory.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Entry {
+    /// A copy of [`Tag::label`].
+    pub label: Label,
+    /// A copy of [`Tag::retired`].
+    pub retired: bool,
+}
+
+/// A name that the operator has invited or revoked. Only [`Self::key`] is served under it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Requester {
+    /// As first typed.
+    pub name: String,
+    /// When the name became known.
+    pub created: Time,
+    /// The enrolled key.
+    pub key: Option<PublicKey>,
+    /// Whether it was revoked and has not enrolled since.
+    pub revoked: bool,
+    /// The latest invite.
+    pub invite: Option<Invite>,
+}
+
+impl Requester {
+    /// Where it is stored.
+    pub fn key(holder: Holder) -> String {
+        format!("requester/{}", hex::encode(holder.0))
+    }
+}
+
+/// The public half of an invite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Invite {
+    /// Checks an enrolment's voucher.
+    pub key: PublicKey,
+    /// When it was made.
+    pub created: Time,
+    /// When it stops working.
+    pub expires: Time,
+    /// Whether it has enrolled [`Requester::key`].
+    pub used: bool,
+}
+
+/// A requester's chain, reduced to what matters once it has been checked.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Seen {
+    /// The common name.
+    pub name: String,
+    /// The key.
+    pub key: PublicKey,
+    /// What the check found.
+    pub checked: Checked,
+    /// A digest of the CAs that were trusted then. When they change, the chain is checked again.
+    pub anchors: [u8; 16],
+}
+
+impl Seen {
+    /// Where it is stored.
+    pub fn key(holder: Holder) -> String {
+        format!("seen/{}", hex::encode(holder.0))
+    }
+}
+
+/// The result of checking a chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Checked {
+    /// When it expires, in Unix seconds.
+    pub until: u64,
+    /// Whether it leads to an outside CA.
+    pub outside: bool,
+}
+
+/// A registered gateway.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Gateway {
+    /// Unique at the site.
+    pub name: String,
+    /// `coap://IP:PORT` or an HTTPS origin.
+    pub address: String,
+    /// Where it is.
+    pub location: String,
+    /// Of its key.
+    pub generation: u64,
+}
+
+impl Gateway {
+    /// Where the list of them is stored.
+    pub const KEY: &str = "gateways";
+}
+
+/// A gateway's latest report.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hearing {
+    /// By the gateway's clock: orders its reports.
+    pub sent_ms: u64,
+    /// By the edge's.
+    pub received: Time,
+    /// The tags.
+    pub heard: Vec<Heard>,
+}
+
+impl Hearing {
+    /// Where it is stored.
+    pub fn key(gateway: &str) -> String {
+        format!("heard/{}", hex::encode(names::digest(gateway).0))
+    }
+}

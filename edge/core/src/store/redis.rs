@@ -1,0 +1,124 @@
+//! Redis, reached directly: for hosts whose own store has no atomics.
+
+use super::{Store, Verdict, Watched, failed};
+use crate::Result;
+
+/// Redis runs a script as one step. It is sent the whole old value, so that the comparison rests on
+/// no hash.
+const SWAP: &[u8] = b"if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2]) return 1 end return 0";
+
+/// One value of a reply. Arrays arrive flattened, as Spin delivers them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "Redis's own types")]
+pub enum Value {
+    Nil,
+    Integer(i64),
+    Bytes(Vec<u8>),
+}
+
+/// A connection to Redis.
+pub trait Connection {
+    /// Runs one command. The error must not hold the server's address.
+    fn execute(
+        &self,
+        command: &str,
+        arguments: &[&[u8]],
+    ) -> std::result::Result<Vec<Value>, String>;
+}
+
+/// The store on a [`Connection`]. It uses the same keys as Spin's Redis store, so a site can move
+/// between the two.
+pub struct Redis<C> {
+    /// The connection.
+    pub connection: C,
+    /// Skips the check of persistence.
+    pub trusted: bool,
+}
+
+impl<C: Connection> Redis<C> {
+    fn run(&self, command: &str, arguments: &[&[u8]]) -> Result<Vec<Value>> {
+        self.connection.execute(command, arguments).map_err(failed)
+    }
+}
+
+fn texts(reply: Vec<Value>) -> impl Iterator<Item = String> {
+    reply.into_iter().filter_map(|value| match value {
+        Value::Bytes(bytes) => String::from_utf8(bytes).ok(),
+        _ => None,
+    })
+}
+
+impl<C: Connection> Store for Redis<C> {
+    fn get(&self, key: &str) -> Result<Option<Vec<u8>>> {
+        match self.run("GET", &[key.as_bytes()])?.pop() {
+            Some(Value::Bytes(value)) => Ok(Some(value)),
+            Some(Value::Nil) | None => Ok(None),
+            Some(Value::Integer(_)) => Err(failed("GET returned a number")),
+        }
+    }
+
+    fn set(&self, key: &str, value: &[u8]) -> Result<()> {
+        self.run("SET", &[key.as_bytes(), value]).map(drop)
+    }
+
+    fn delete(&self, key: &str) -> Result<()> {
+        self.run("DEL", &[key.as_bytes()]).map(drop)
+    }
+
+    fn keys(&self, prefix: &str) -> Result<Vec<String>> {
+        let (pattern, mut cursor, mut keys) = (format!("{prefix}*"), String::from("0"), Vec::new());
+        loop {
+            let mut reply = texts(self.run(
+                "SCAN",
+                &[cursor.as_bytes(), b"MATCH", pattern.as_bytes(), b"COUNT", b"10000"],
+            )?);
+            cursor = reply.next().ok_or_else(|| failed("SCAN returned no cursor"))?;
+            keys.extend(reply);
+            if cursor == "0" {
+                // SCAN may return a key more than once.
+                keys.sort_unstable();
+                keys.dedup();
+                return Ok(keys);
+            }
+        }
+    }
+
+    fn watch(&self, key: &str) -> Result<Option<Watched<'_>>> {
+        Ok(self.get(key)?.map(|value| {
+            let (key, old) = (key.to_owned(), value.clone());
+            let swap = move |new: &[u8]| {
+                let won = self.run("EVAL", &[SWAP, b"1", key.as_bytes(), &old, new])?
+                    == [Value::Integer(1)];
+                Ok(if won { Verdict::Applied } else { Verdict::Unknown })
+            };
+            Watched { value, swap: Box::new(swap) }
+        }))
+    }
+
+    fn durability_fault(&self) -> Result<Option<String>> {
+        const NEEDED: [(&str, &str); 4] = [
+            ("appendonly", "yes"),
+            ("appendfsync", "always"),
+            ("no-appendfsync-on-rewrite", "no"),
+            ("maxmemory-policy", "noeviction"),
+        ];
+        if self.trusted {
+            return Ok(None);
+        }
+        let arguments: Vec<&[u8]> =
+            ["GET"].into_iter().chain(NEEDED.map(|(name, _)| name)).map(str::as_bytes).collect();
+        let Ok(reply) = self.run("CONFIG", &arguments) else {
+            self.run("PING", &[])?;
+            return Ok(Some("Redis will not show its persistence settings (CONFIG GET, Redis 7 or later); if it is durable, set trust_redis".into()));
+        };
+        let settings: Vec<String> = texts(reply).collect();
+        let is_set = |name: &str, value: &str| settings.chunks(2).any(|pair| pair == [name, value]);
+        let wrong: Vec<_> = NEEDED
+            .iter()
+            .filter(|(name, value)| !is_set(name, value))
+            .map(|(name, value)| format!("`{name} {value}`"))
+            .collect();
+        Ok((!wrong.is_empty())
+            .then(|| format!("Redis could lose a charge; it needs {}", wrong.join(", "))))
+    }
+}

@@ -1,0 +1,67 @@
+//! Reading and changing records.
+
+use std::time::Duration;
+
+use joulegate_protocol::{bytes::encode, exchange::Reason};
+use serde::{Serialize, de::DeserializeOwned};
+
+use super::{Verdict, envelope};
+use crate::{Edge, Result};
+
+const ATTEMPTS: u32 = 40;
+
+impl Edge<'_> {
+    /// The record at `key`.
+    pub fn read<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        self.store.get(key)?.map(|record| envelope::open(key, &record)).transpose()
+    }
+
+    /// Writes a record at a key that nobody else is writing, or where the last writer may win.
+    pub fn create(&self, key: &str, record: &impl Serialize) -> Result<()> {
+        self.store.set(key, &envelope::fresh(record))
+    }
+
+    /// Changes the record at `key` atomically; `None` if there is none.
+    ///
+    /// `change` runs again whenever another update gets in first. If it refuses, or leaves the record
+    /// as it was, nothing is written.
+    ///
+    /// Spin's Redis store reports every swap as lost and could come to report every swap as won, and
+    /// any store can fail after it has written. So each update puts its own stamp in the record, and
+    /// looks for it afterwards. Should so many updates follow that the stamp has dropped out, `change`
+    /// meets its own result: it must then do no harm, and each one here is written for that.
+    pub fn update<T: Serialize + DeserializeOwned, R>(
+        &self,
+        key: &str,
+        mut change: impl FnMut(&mut T) -> Result<R>,
+    ) -> Result<Option<R>> {
+        for attempt in 0..ATTEMPTS {
+            let Some(watched) = self.store.watch(key)? else { return Ok(None) };
+            let (header, before) = envelope::split(key, &watched.value)?;
+            let mut record = envelope::decode(key, before)?;
+            let result = change(&mut record)?;
+            let after = encode(&record);
+            if after == before {
+                return Ok(Some(result));
+            }
+
+            let stamp = self.random();
+            let verdict = (watched.swap)(&header.after(stamp).wrap(&after));
+            if verdict == Ok(Verdict::Applied) || self.is_stamped(key, stamp)? {
+                return Ok(Some(result));
+            }
+            verdict?;
+            // A random pause of up to 2, 4, … 32 ms, so that rivals fall out of step.
+            let ceiling_us = 2000 << attempt.min(4);
+            self.host.pause(Duration::from_micros(
+                u64::from(u16::from_le_bytes(self.random())) % ceiling_us,
+            ));
+        }
+        Err(Reason::Busy.because("too many requests are changing the same record").retry_after(1))
+    }
+
+    fn is_stamped(&self, key: &str, stamp: envelope::Stamp) -> Result<bool> {
+        let Some(record) = self.store.get(key)? else { return Ok(false) };
+        Ok(envelope::split(key, &record)?.0.stamps.contains(&stamp))
+    }
+}

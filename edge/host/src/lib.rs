@@ -1,0 +1,30 @@
+//! Runs joulegate's `spin.toml` and its components on wasmtime, for one machine without Spin.
+//!
+//! Like Spin, it gives each request a fresh instance, and each component only the variables, store
+//! and outbound hosts that the manifest lists for it. Of the manifest it reads what joulegate uses.
+
+mod app;
+mod instance;
+mod key_value;
+mod manifest;
+mod outbound;
+mod redis;
+mod server;
+
+pub use self::{
+    app::{App, Options},
+    server::serve,
+};
+
+mod bindings {
+    wasmtime::component::bindgen!({
+        path: "../../wit",
+        world: "spin",
+        imports: { default: async | trappable },
+        with: {
+            "wasi:keyvalue/store.bucket": crate::key_value::Bucket,
+            "wasi:keyvalue/atomics.cas": crate::key_value::Cas,
+            "fermyon:spin/redis.connection": crate::redis::Connection,
+        },
+    });
+}
