@@ -21,7 +21,7 @@ fn a_ticket_is_one_write_of_twenty_bytes() {
 #[test]
 fn a_central_takes_each_reply_once_and_never_the_one_before() {
     let (mut central, mut tag) = (Central::default(), Peripheral::default());
-    let mut upstream = Vec::new();
+    let mut upstream = Peripheral::first_value().as_bytes().to_vec();
     for _ in 0..4 {
         let write = central.request(Resource::Command, &[1; 9]).unwrap();
         assert_eq!(central.receive(&upstream), None);

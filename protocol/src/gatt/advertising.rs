@@ -12,7 +12,8 @@ pub struct Uuid(pub u128);
 pub const SERVICE: Uuid = Uuid(0x8df804b7_3300_496d_9dfa_f8fb40a236bc);
 /// The characteristic that a central writes, with or without response.
 pub const DOWNSTREAM: Uuid = Uuid(0x8bf52767_5625_43ca_a678_70883a366866);
-/// The characteristic that a tag answers on: indicate, notify and read. It is empty at connection.
+/// The characteristic that a tag answers on: indicate, notify and read. Until its first answer in
+/// a connection, it holds an empty message.
 pub const UPSTREAM: Uuid = Uuid(0xab3720c8_7fc0_41f8_aa2a_9a45c2c01a4b);
 
 impl fmt::Display for Uuid {

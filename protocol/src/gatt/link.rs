@@ -17,6 +17,12 @@ pub struct Peripheral {
 }
 
 impl Peripheral {
+    /// What the upstream characteristic must hold when a connection starts, so that a central that
+    /// reads it does not find the answer to the central before.
+    pub fn first_value() -> Value {
+        Value::empty(Flags { id: true, confirm: false, acknowledge: false })
+    }
+
     /// Takes a value written downstream and returns the one to send upstream. `serve` is called
     /// for a POST to one of the tag's resources.
     #[inline]
