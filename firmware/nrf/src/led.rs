@@ -18,8 +18,8 @@ impl Led {
             Self { pin: board.led, active_low: board.led_active_low, blinker: Blinker::default() };
         led.show();
         if let Some(sink) = board.led_sink {
- gpio::output(sink, false);
-}
+            gpio::output(sink, false);
+        }
         led
     }
 

@@ -60,11 +60,7 @@ impl<C: Chip> Services for Hardware<C> {
 impl<C: Chip, P: Programmer> Node<C, P> {
     /// Boots the tag. The SoftDevice must be running.
     pub fn start(Provision { key, board }: Provision, programmer: P) -> Self {
-        let hardware = Hardware {
-            led: Led::new(&board),
-            clock: Clock::start(),
-            chip: PhantomData,
-        };
+        let hardware = Hardware { led: Led::new(&board), clock: Clock::start(), chip: PhantomData };
         Self { radio: Radio::default(), tag: Tag::boot(key, Pages(programmer)), hardware }
     }
 

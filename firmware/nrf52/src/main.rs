@@ -58,11 +58,14 @@ impl Station {
     fn advertise(&self, name: Name) -> Connection {
         self.service.set_upstream(self.softdevice, &Peripheral::first_value());
         let (adv_data, scan_data) = (ADVERTISING_DATA, name.scan_response());
-        let data =
-            ConnectableAdvertisement::ScannableUndirected { adv_data: &adv_data, scan_data: &scan_data };
+        let data = ConnectableAdvertisement::ScannableUndirected {
+            adv_data: &adv_data,
+            scan_data: &scan_data,
+        };
         let config =
             peripheral::Config { interval: ADVERTISING_INTERVAL.into(), ..Default::default() };
-        let mut advertising = pin!(peripheral::advertise_connectable(self.softdevice, data, &config));
+        let mut advertising =
+            pin!(peripheral::advertise_connectable(self.softdevice, data, &config));
         loop {
             poll(pin!(self.softdevice.run_ble()));
             if let Some(connected) = poll(advertising.as_mut()) {

@@ -73,7 +73,14 @@ impl Service {
 impl Server for Service {
     type Event = Event;
 
-    fn on_write(&self, _: &Connection, handle: u16, _: WriteOp, _: usize, data: &[u8]) -> Option<Event> {
+    fn on_write(
+        &self,
+        _: &Connection,
+        handle: u16,
+        _: WriteOp,
+        _: usize,
+        data: &[u8],
+    ) -> Option<Event> {
         if handle == self.downstream.value_handle {
             Value::new(data).map(Event::Written)
         } else {

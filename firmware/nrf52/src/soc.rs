@@ -50,7 +50,12 @@ fn clock_config(board: &Board) -> raw::nrf_clock_lf_cfg_t {
     } else {
         (raw::NRF_CLOCK_LF_SRC_RC, 16, 2, raw::NRF_CLOCK_LF_ACCURACY_500_PPM)
     };
-    raw::nrf_clock_lf_cfg_t { source: source as u8, rc_ctiv, rc_temp_ctiv, accuracy: accuracy as u8 }
+    raw::nrf_clock_lf_cfg_t {
+        source: source as u8,
+        rc_ctiv,
+        rc_temp_ctiv,
+        accuracy: accuracy as u8,
+    }
 }
 
 /// Sleeps until the alarm rings or the SoftDevice has an event.
@@ -74,7 +79,8 @@ pub struct Soc;
 
 impl Aes for Soc {
     fn encrypt(&mut self, key: &Block, block: &Block) -> Block {
-        let mut data = raw::nrf_ecb_hal_data_t { key: *key, cleartext: *block, ciphertext: [0; 16] };
+        let mut data =
+            raw::nrf_ecb_hal_data_t { key: *key, cleartext: *block, ciphertext: [0; 16] };
         // SAFETY: the call takes this structure.
         assert!(unsafe { raw::sd_ecb_block_encrypt(&mut data) } == raw::NRF_SUCCESS);
         data.ciphertext

@@ -29,8 +29,12 @@ const PAIRING_NOT_SUPPORTED: usize = 0x85;
 
 /// What the tag needs to hear of.
 pub enum Event<'a> {
-    Connected { interval: u16 },
-    IntervalChanged { interval: u16 },
+    Connected {
+        interval: u16,
+    },
+    IntervalChanged {
+        interval: u16,
+    },
     Subscribed,
     Written(&'a [u8]),
     Disconnected,
@@ -52,11 +56,17 @@ impl Ble {
             s130::EnableParams { vs_uuid_count: 3, periph_conn_count: 1, ..Default::default() };
         let mut ram = Layout::NRF51_RADIO.ram.start;
         let mut service = 0_u16;
-        let (data, response, name) = (gatt::ADVERTISING_DATA, name.scan_response(), name.to_bytes());
+        let (data, response, name) =
+            (gatt::ADVERTISING_DATA, name.scan_response(), name.to_bytes());
         // SAFETY: each call gets the structures that it takes, and copies what it keeps.
         unsafe {
             call::<{ s130::BLE_ENABLE }>([output(&mut params), output(&mut ram), 0, 0])?;
-            call::<{ s130::GAP_DEVICE_NAME_SET }>([input(&NO_ACCESS), input(&name), name.len(), 0])?;
+            call::<{ s130::GAP_DEVICE_NAME_SET }>([
+                input(&NO_ACCESS),
+                input(&name),
+                name.len(),
+                0,
+            ])?;
             let uuid = register(gatt::SERVICE)?;
             let arguments = [PRIMARY_SERVICE, input(&uuid), output(&mut service), 0];
             call::<{ s130::GATTS_SERVICE_ADD }>(arguments)?;
@@ -150,9 +160,12 @@ impl Ble {
         // SAFETY: a handle, and null for every pointer, which each of these calls allows.
         let _ = unsafe {
             match id {
-                event::SEC_PARAMS_REQUEST => {
-                    call::<{ s130::GAP_SEC_PARAMS_REPLY }>([connection, PAIRING_NOT_SUPPORTED, 0, 0])
-                }
+                event::SEC_PARAMS_REQUEST => call::<{ s130::GAP_SEC_PARAMS_REPLY }>([
+                    connection,
+                    PAIRING_NOT_SUPPORTED,
+                    0,
+                    0,
+                ]),
                 event::SEC_INFO_REQUEST => {
                     call::<{ s130::GAP_SEC_INFO_REPLY }>([connection, 0, 0, 0])
                 }

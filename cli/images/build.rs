@@ -1,0 +1,20 @@
+//! Builds the images that the library carries.
+
+use std::{env, fs, path::PathBuf};
+
+use joulegate_cross::{Result, Target, build, rerun_if_changed};
+
+fn main() -> Result {
+    rerun_if_changed(&["firmware", "protocol"]);
+    let out = PathBuf::from(env::var_os("OUT_DIR").ok_or("cargo did not set OUT_DIR")?);
+    for (target, package, images) in [
+        (Target::CortexM0, "joulegate-nrf51", &["nrf51-radio", "nrf51-serial"][..]),
+        (Target::CortexM4, "joulegate-nrf52", &["nrf52-radio"]),
+    ] {
+        let built = build(target, |cargo| cargo.args(["--package", package]))?;
+        for image in images {
+            fs::copy(built.join(image), out.join(image))?;
+        }
+    }
+    Ok(())
+}

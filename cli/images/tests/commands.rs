@@ -1,0 +1,194 @@
+//! `tag image` and `tag flash`, with a script for probe-rs and a folder for a micro:bit.
+
+use std::{fs, os::unix::fs::PermissionsExt, path::Path, sync::Mutex, thread, time::Duration};
+
+use anyhow::Result;
+use clap::{Args, Command, FromArgMatches};
+use joulegate_images::*;
+use joulegate_protocol::wire::{TagId, TagKey};
+use tempfile::TempDir;
+
+const KEY: TagKey = TagKey { id: TagId(7), key: [0x42; 16] };
+
+/// A script that one thread is writing cannot be run while another thread's child holds it open.
+static SCRIPTS: Mutex<()> = Mutex::new(());
+
+/// Parses options, in which `@` stands for `folder`.
+fn options<A: Args + FromArgMatches>(folder: &TempDir, line: &str) -> A {
+    let words = line.split_whitespace().map(|w| w.replace('@', folder.path().to_str().unwrap()));
+    let command = A::augment_args(Command::new("test").no_binary_name(true));
+    A::from_arg_matches(&command.try_get_matches_from(words).unwrap()).unwrap()
+}
+
+fn read(path: impl AsRef<Path>) -> Memory {
+    Memory::from_hex(&fs::read_to_string(path).unwrap()).unwrap()
+}
+
+fn no_key<T>(_: T) -> Result<TagKey> {
+    panic!("a key generation was taken")
+}
+
+/// Not a SoftDevice: only the words in which one describes itself.
+fn pretend_s132(folder: &TempDir, file: &str, version: u32) {
+    let mut memory = Memory::default();
+    memory.place(0x3004, &[0x51b1_e5db, 0x2_6000, 0, 132, version].map(u32::to_le_bytes).concat());
+    fs::write(folder.path().join(file), memory.to_hex().unwrap()).unwrap();
+}
+
+#[test]
+fn an_image_is_private_and_has_the_application_key_board_and_protection() {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("t.hex");
+    for (more, led, uicr) in [("", 13, 0xffff_00ff), ("--no-protect --led-pin 3", 3, u32::MAX)] {
+        let args = options(&folder, &format!("--no-softdevice -o @/t.hex {more}"));
+        assert_eq!(image(&args, "pump", || Ok(KEY)).unwrap().id, 7);
+        assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
+
+        let (memory, application) = (read(&path), Firmware::Nrf51Radio.application());
+        assert_eq!(application.extent().start, 0x1_b000);
+        assert!(memory.read(application.extent()) == application.read(application.extent()));
+        let provision = Firmware::Nrf51Radio.provision_in(&memory).unwrap();
+        assert_eq!((provision.key, provision.board.led), (KEY, led));
+        assert_eq!(memory.word(0x1000_1004), uicr);
+        // With no protection word, the file ends with the journal's erased pages.
+        assert_eq!(memory.extent().end == 0x1_f000, uicr == u32::MAX);
+    }
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn an_nrf52_image_is_merged_with_the_users_softdevice() {
+    let folder = TempDir::new().unwrap();
+    pretend_s132(&folder, "sd.hex", 7_003_000);
+    let args = options(&folder, "--board nrf52-dk --softdevice @/sd.hex -o @/t.hex");
+    image(&args, "pump", || Ok(KEY)).unwrap();
+    let memory = read(folder.path().join("t.hex"));
+    let words = [0x3010, 0x2_6000, 0x1000_1208].map(|address| memory.word(address));
+    assert_eq!(words, [132, 0x2000_8000, 0xffff_ff00], "SoftDevice, stack pointer, APPROTECT");
+}
+
+#[test]
+#[ignore = "downloads Nordic's package with pip"]
+fn pip_supplies_s130() {
+    let folder = TempDir::new().unwrap();
+    image(&options(&folder, "-o @/t.hex"), "pump", || Ok(KEY)).unwrap();
+    assert_eq!(read(folder.path().join("t.hex")).word(0x3008), 0x1_b000);
+}
+
+#[test]
+fn bad_input_is_named_and_takes_no_key_and_no_file() {
+    let folder = TempDir::new().unwrap();
+    fs::write(folder.path().join("notes"), "keep me").unwrap();
+    fs::write(folder.path().join("short.hex"), ":0100000000FF\n").unwrap();
+    pretend_s132(&folder, "old.hex", 6_001_001);
+    for (line, cause) in [
+        ("--softdevice @/old.hex -o @/t.hex", "is not S130 2.0.1"),
+        ("--softdevice @/old.hex --board nrf52-dk -o @/t.hex", "is not S132 version 7"),
+        ("--softdevice @/notes -o @/t.hex", "as a hex file"),
+        ("--softdevice @/short.hex -o @/t.hex", "no end-of-file record"),
+        ("--softdevice @/missing -o @/t.hex", "No such file"),
+        ("--softdevice @/old.hex --serial -o @/t.hex", "takes no SoftDevice"),
+        ("--board nrf52-dk -o @/t.hex", "needs --softdevice"),
+        ("--board nrf51 -o @/t.hex", "needs --led-pin"),
+        ("--clock crystal -o @/t.hex", "no 32.768 kHz crystal"),
+        ("--no-softdevice -o @/notes", "is not a tag's image"),
+        ("--no-softdevice -o @/old.hex", "is not a tag's image"),
+        ("--no-softdevice -o @", "is not a tag's image"),
+        ("--no-softdevice -o @/new/", "is a folder"),
+        ("--no-softdevice -o @/missing/t.hex", "cannot write"),
+    ] {
+        let error = image(&options(&folder, line), "pump", || no_key(())).unwrap_err();
+        assert!(error.is::<BadInput>() && error.to_string().contains(cause), "{line}: {error}");
+    }
+    assert_eq!(fs::read_to_string(folder.path().join("notes")).unwrap(), "keep me");
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+}
+
+/// Logs its calls, keeps what it downloads, and fails the subcommand named in the file `fail`.
+/// The board is swapped only at every second look.
+const PROBE_RS: &str = r#"#!/bin/sh
+cd "$(dirname "$0")"
+echo "$1" >> calls
+[ "$1" = "$(cat fail)" ] && { echo "no probe was found" >&2; exit 1; }
+[ "$1" = read ] && echo $(( ($(grep -c read calls) + 1) / 2 ))
+[ "$1" = download ] && for file; do :; done && cp -p "$file" "$(grep -c download calls).hex"
+exit 0
+"#;
+
+#[test]
+fn a_tray_is_flashed_board_by_board_and_a_failure_can_be_repeated() {
+    let _alone = SCRIPTS.lock();
+    let folder = TempDir::new().unwrap();
+    let file = |name: &str| folder.path().join(name);
+    fs::write(file("probe-rs"), PROBE_RS).unwrap();
+    fs::set_permissions(file("probe-rs"), fs::Permissions::from_mode(0o755)).unwrap();
+    let args = options(&folder, "--serial --probe-rs @/probe-rs");
+    let names = ["a", "b"].map(String::from);
+
+    fs::write(file("fail"), "write").unwrap();
+    let error = flash_with_prompts(&args, &names, |name| no_key(name), &b"\n"[..]).unwrap_err();
+    let expected = "a is not flashed, and b not begun: probe-rs write failed: no probe was found";
+    assert_eq!(format!("{error:#}"), expected);
+
+    fs::write(file("fail"), "download").unwrap();
+    let error = flash_with_prompts(&args, &names[..1], |_| Ok(KEY), &b""[..]).unwrap_err();
+    assert!(format!("{error:#}").contains("flash it again"));
+
+    fs::write(file("fail"), "").unwrap();
+    fs::remove_file(file("calls")).unwrap();
+    let key = |name: &str| TagKey { id: TagId(name.as_bytes()[0].into()), ..KEY };
+    let made = flash_with_prompts(&args, &names, |name| Ok(key(name)), &b"\n\n\n"[..]).unwrap();
+    assert_eq!(made.iter().map(|made| made.id).collect::<Vec<_>>(), [97, 98]);
+    let one = "read write write reset download reset";
+    let calls = fs::read_to_string(file("calls")).unwrap().replace('\n', " ");
+    assert_eq!(calls, format!("--version {one} read {one} "), "the same board is not taken twice");
+    for (hex, name) in [("1.hex", "a"), ("2.hex", "b")] {
+        assert_eq!(Firmware::Nrf51Serial.provision_in(&read(file(hex))).unwrap().key, key(name));
+        assert_eq!(fs::metadata(file(hex)).unwrap().permissions().mode() & 0o777, 0o600);
+    }
+}
+
+#[test]
+fn flashing_stops_before_the_key_when_it_cannot_work() {
+    let _alone = SCRIPTS.lock();
+    let folder = TempDir::new().unwrap();
+    fs::write(folder.path().join("DETAILS.TXT"), "Unique ID: 9904360258\n").unwrap();
+    for (line, names, cause, bad_input) in [
+        ("--serial --probe-rs @/missing", &["a"][..], "cargo install probe-rs-tools", false),
+        ("--serial --drive @/missing", &["a"], "is not a micro:bit's drive", true),
+        ("--serial --drive @", &["a"], "is not a micro:bit v1", true),
+        ("--serial --drive @ --board nrf51-dk", &["a"], "is for --board microbit", true),
+        ("--serial --drive @", &["a", "a"], "named twice", true),
+        ("--serial --drive @", &["a", "b"], "standard input has ended", false),
+    ] {
+        let names: Vec<String> = names.iter().map(|&name| name.into()).collect();
+        let args = options(&folder, line);
+        let error = flash_with_prompts(&args, &names, |name| no_key(name), &b""[..]).unwrap_err();
+        assert!(format!("{error:#}").contains(cause), "{line}: {error:#}");
+        assert_eq!(error.is::<BadInput>(), bad_input, "{line}");
+    }
+}
+
+#[test]
+fn a_microbit_takes_the_file_and_has_the_last_word() {
+    for failure in [None, Some("The hex file cannot be decoded")] {
+        let drive = TempDir::new().unwrap();
+        let file = |name: &str| drive.path().join(name);
+        fs::write(file("DETAILS.TXT"), "Unique ID: 9901000052\n").unwrap();
+        let result = thread::scope(|scope| {
+            scope.spawn(|| {
+                let taken = (0..6000).find_map(|_| {
+                    thread::sleep(Duration::from_millis(10));
+                    Memory::from_hex(&fs::read_to_string(file("JOULEGAT.HEX")).ok()?).ok()
+                });
+                assert_eq!(Firmware::Nrf51Serial.provision_in(&taken.unwrap()).unwrap().key, KEY);
+                failure.inspect(|text| fs::write(file("FAIL.TXT"), text).unwrap());
+                fs::remove_file(file("JOULEGAT.HEX")).unwrap();
+            });
+            let args = options(&drive, "--serial --drive @");
+            flash_with_prompts(&args, &["a".into()], |_| Ok(KEY), &b""[..])
+        });
+        let said = result.err().map(|error| error.root_cause().to_string());
+        assert_eq!(said, failure.map(|text| format!("the micro:bit says: {text}")));
+    }
+}
