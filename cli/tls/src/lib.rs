@@ -24,7 +24,9 @@ pub fn acceptor(cert: &Path, key: &Path) -> Result<TlsAcceptor> {
     let private = PrivateKeyDer::from_pem_slice(&read(key)?)
         .map_err(|_| anyhow!("{} is not an unencrypted PEM private key", key.display()))?;
 
-    let mut config = ServerConfig::builder_with_provider(Arc::new(ring::default_provider()))
+    #[allow(deprecated, reason = "ring is deprecated only for having no post-quantum key exchange")]
+    let provider = ring::default_provider();
+    let mut config = ServerConfig::builder_with_provider(Arc::new(provider))
         .with_safe_default_protocol_versions()?
         .with_no_client_auth()
         .with_single_cert(chain, private)

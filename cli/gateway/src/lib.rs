@@ -1,0 +1,66 @@
+//! The paper's border router: takes sealed orders from the edge, and writes their commands to tags
+//! over Bluetooth. It holds no tag key. `docs/gateway.md` is the manual.
+
+mod config;
+#[cfg(target_os = "linux")]
+mod service;
+
+use std::{fmt, net::SocketAddr, path::PathBuf};
+
+pub use config::Config;
+
+/// How to run a gateway.
+#[derive(Clone, Debug, clap::Args)]
+#[group(id = "gateway-options")]
+pub struct Args {
+    /// The file that `joulegate gateway add` wrote
+    #[arg(long, value_name = "FILE")]
+    pub config: PathBuf,
+    /// Take orders by CoAP over UDP here, such as 192.0.2.7:5683
+    #[arg(long, value_name = "ADDR")]
+    pub listen: Option<SocketAddr>,
+    /// Take orders by HTTPS here; on loopback, by plain HTTP if no certificate is given
+    #[arg(long, value_name = "ADDR")]
+    pub https: Option<SocketAddr>,
+    /// The PEM certificate chain for --https
+    #[arg(long, value_name = "FILE", requires_all = ["https", "tls_key"])]
+    pub tls_cert: Option<PathBuf>,
+    /// The PEM private key for --tls-cert
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    pub tls_key: Option<PathBuf>,
+    /// The Bluetooth adapter, such as hci1 [default: the first]
+    #[arg(long, value_name = "NAME")]
+    pub adapter: Option<String>,
+    /// Where to keep what stops a replay after a restart [default: the config's path and ".state"]
+    #[arg(long, value_name = "FILE")]
+    pub state: Option<PathBuf>,
+    /// Trust these PEM certificates for the edge's HTTPS, instead of the public authorities
+    #[arg(long, value_name = "FILE")]
+    pub edge_ca: Option<PathBuf>,
+    /// How often to look for tags; each scan costs every tag in range a little energy
+    #[arg(long, value_name = "SECONDS", default_value_t = 60)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=3600))]
+    pub scan_every: u16,
+}
+
+/// An error that the operator mends by changing an argument or a file. Find it in what [`run`]
+/// returns with `error.is::<BadInput>()`.
+#[derive(Debug)]
+pub struct BadInput(pub String);
+
+impl fmt::Display for BadInput {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for BadInput {}
+
+/// Runs a gateway until SIGINT or SIGTERM. Prints `listening URL` for each listener once ready.
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let config = Config::read(&args.config)?;
+    #[cfg(target_os = "linux")]
+    return service::run(args, config);
+    #[cfg(not(target_os = "linux"))]
+    Err(BadInput(format!("gateway {:?} needs BlueZ, which only Linux has", config.name)).into())
+}

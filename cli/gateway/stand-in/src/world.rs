@@ -1,0 +1,138 @@
+//! The adapter and the tags around it.
+
+use std::collections::VecDeque;
+
+use joulegate_protocol::{
+    gatt::{Peripheral, Value},
+    wire::{SoftAes, TagId, TagKey},
+};
+use joulegate_tag::{
+    Tag, Verdict,
+    fake::{FakeFlash, FakeServices},
+};
+
+use crate::{Fault, History};
+
+const NRF51_PAGE_WORDS: usize = 256;
+
+#[derive(Default)]
+pub struct World {
+    pub unplugged: bool,
+    pub powered: bool,
+    /// The bus name of the client that is scanning.
+    pub scanner: Option<String>,
+    pub devices: Vec<Device>,
+}
+
+pub struct Device {
+    pub id: TagId,
+    pub rssi: Option<i8>,
+    pub faults: VecDeque<Fault>,
+    pub held: bool,
+    /// What BlueZ knows, if it has an object for the device.
+    pub known: Option<Known>,
+    pub link: Option<Link>,
+    tag: Tag<FakeFlash>,
+    history: History,
+}
+
+#[derive(Default)]
+pub struct Known {
+    /// The name comes after the object, with the scan response.
+    pub named: bool,
+    /// The last signal strength in this scan.
+    pub rssi: Option<i8>,
+    permanent: bool,
+}
+
+#[derive(Default)]
+pub struct Link {
+    pub resolved: bool,
+    pub notifying: bool,
+    /// The last value indicated.
+    pub value: Value,
+    peripheral: Peripheral,
+    unsent: Option<Value>,
+    fault: Option<Fault>,
+}
+
+impl World {
+    pub fn device(&mut self, id: TagId) -> &mut Device {
+        self.devices.iter_mut().find(|device| device.id == id).expect("no such tag was added")
+    }
+
+    /// Everything that lives in the adapter or in bluetoothd is lost.
+    pub fn reset(&mut self) {
+        (self.powered, self.scanner) = (false, None);
+        for device in &mut self.devices {
+            (device.known, device.link) = (None, None);
+        }
+    }
+
+    /// One round of packets.
+    pub fn tick(&mut self) {
+        for device in &mut self.devices {
+            device.tick(self.scanner.is_some());
+        }
+    }
+}
+
+impl Device {
+    pub fn new(key: TagKey, rssi: i8) -> Self {
+        Self {
+            id: key.id,
+            rssi: Some(rssi),
+            faults: VecDeque::new(),
+            held: false,
+            known: None,
+            link: None,
+            tag: Tag::boot(key, FakeFlash::new(NRF51_PAGE_WORDS)),
+            history: History::default(),
+        }
+    }
+
+    pub fn history(&self) -> History {
+        History { connected: self.link.is_some(), ..self.history.clone() }
+    }
+
+    pub fn expire(&mut self) {
+        self.known.take_if(|known| !known.permanent);
+    }
+
+    /// Whether the connection was made.
+    pub fn connect(&mut self) -> bool {
+        let fault = self.faults.pop_front();
+        if fault != Some(Fault::Abort) {
+            self.history.connections += 1;
+            self.known.get_or_insert_default().permanent = true;
+            self.link = Some(Link { fault, ..Link::default() });
+        }
+        self.link.is_some()
+    }
+
+    pub fn write(&mut self, written: &[u8]) {
+        let Some(link) = &mut self.link else { return };
+        link.unsent = link.peripheral.receive(written, |request| {
+            let verdict = self.tag.handle(&mut SoftAes, &mut FakeServices::default(), request);
+            if let Verdict::Served { service, counter, .. } = verdict {
+                self.history.served.push((service, counter));
+            }
+            verdict.reply()
+        });
+        self.link.take_if(|link| link.fault == Some(Fault::LoseReply));
+    }
+
+    fn tick(&mut self, scanning: bool) {
+        self.link.take_if(|_| self.rssi.is_none());
+        if let Some(link) = &mut self.link {
+            link.resolved = true;
+            if let Some(value) = link.unsent.take_if(|_| !self.held).filter(|_| link.notifying) {
+                link.value = value;
+            }
+        } else if scanning && self.rssi.is_some() {
+            let named = self.known.is_some();
+            let known = self.known.get_or_insert_default();
+            (known.named, known.rssi) = (named, self.rssi);
+        }
+    }
+}
