@@ -19,6 +19,8 @@ pub struct SiteView {
     pub now: u64,
     /// Why no ticket is being issued, if none is.
     pub halted: Option<String>,
+    /// Whether it takes [`Recover`] to end that.
+    pub awaits_recovery: bool,
     /// When the site last recovered from lost state.
     pub recovered: Option<u64>,
     /// Its profiles.

@@ -50,6 +50,10 @@ impl store::HostBucket for Instance {
         Ok(write.await.map(drop).map_err(Error::Other))
     }
 
+    async fn exists(&mut self, bucket: Resource<Bucket>, key: String) -> Outcome<bool> {
+        Ok(self.table.get(&bucket)?.0.get(&key).map(|value| value.is_some()).map_err(Error::Other))
+    }
+
     async fn list_keys(
         &mut self,
         bucket: Resource<Bucket>,
@@ -70,6 +74,11 @@ impl store::HostBucket for Instance {
 }
 
 impl atomics::Host for Instance {
+    /// A component that came to depend on this would break on Spin, so it fails here first.
+    async fn increment(&mut self, _: Resource<Bucket>, _: String, _: i64) -> Outcome<i64> {
+        Ok(Err(Error::Other("this host does not offer increment".into())))
+    }
+
     async fn swap(&mut self, cas: Resource<Cas>, new: Vec<u8>) -> Outcome<(), CasError> {
         let mut cas = self.table.delete(cas)?;
         Ok(

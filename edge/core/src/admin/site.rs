@@ -19,6 +19,7 @@ pub fn show(edge: Edge<'_>, _: ShowSite) -> Result<SiteView> {
         url: edge.text(variables::URL)?,
         now: seconds(edge.now()?),
         halted: site.in_service().err().or(unfit).map(|refusal| refusal.message),
+        awaits_recovery: site.halt.is_some(),
         recovered: (site.epoch != site.founded).then(|| seconds(site.epoch)),
         profiles: site
             .profiles

@@ -16,7 +16,7 @@ use crate::{Edge, Result, seconds, whole_seconds};
 /// none confirmed, the next ticket could be out of its reach.
 const REACH: u32 = 65_000;
 /// A clock this far behind the record is broken, and not merely another host's.
-const MAX_LAG_MS: u64 = 3600 * 1000;
+const MAX_LAG_MS: u64 = 90_000;
 
 /// How far a tag's keys and counters have got. It only ever grows, and it comes first in the record
 /// so that it can be read alone.
@@ -120,7 +120,7 @@ impl Tag {
             self.account.adopt(limits, profile.changed);
         }
         if self.epoch < site.epoch {
-            self.epoch = site.epoch;
+            (self.epoch, self.clock) = (site.epoch, self.clock.min(site.epoch));
             self.progress.counter = self.progress.counter.max(self.progress.ceiling(site.epoch));
             if !site.trusts_budgets {
                 self.account.presume_spent(site.epoch);
@@ -162,7 +162,7 @@ impl Tag {
 
         if self.clock.0.saturating_sub(now.0) > MAX_LAG_MS {
             return Err(Reason::Clock
-                .because("the edge's clock is more than an hour behind this tag's last grant"));
+                .because("the edge's clock is behind the one that last charged this tag; if that one was wrong, run `joulegate recover`"));
         }
         // Answers are forgotten by the record's clock, so challenges must expire by it too. Otherwise
         // a host that runs slow would take a forgotten request for a new one.
