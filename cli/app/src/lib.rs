@@ -1,0 +1,18 @@
+//! The Spin application that the binary carries.
+
+/// `spin.toml`.
+pub const MANIFEST: &str = include_str!("../../../spin.toml");
+
+macro_rules! components {
+    ($($name:literal),*) => {
+        [$((concat!("target/components/", $name, ".wasm"), include_bytes!(concat!(env!("JOULEGATE_COMPONENTS"), "/", $name, ".wasm")))),*]
+    };
+}
+
+static COMPONENTS: [(&str, &[u8]); 5] =
+    components!["gate", "admin", "web", "hosted-gate", "hosted-admin"];
+
+/// The component that a manifest gives as its `source`.
+pub fn component(source: &str) -> Option<&'static [u8]> {
+    COMPONENTS.iter().find(|(path, _)| *path == source).map(|(_, wasm)| *wasm)
+}

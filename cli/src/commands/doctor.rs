@@ -1,0 +1,215 @@
+//! `doctor`.
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use joulegate_api::{ListGateways, ListTags, ShowSite, TagView};
+use joulegate_client::{Operator, Web, now};
+use joulegate_planner::profile_file;
+use joulegate_protocol::{
+    certificate::{self, Role},
+    exchange::Failure,
+    relay::FRESH_MS,
+};
+use serde::Serialize;
+
+use crate::{
+    failure::Reported,
+    output::{Output, count, date},
+    site::{Site, SiteArg, file},
+};
+
+/// Below this a lithium coin cell has little left.
+const LOW_BATTERY_MV: u16 = 2400;
+const RENEW_EDGE_DAYS: u64 = 60;
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Status {
+    Ok,
+    Warning,
+    Failed,
+}
+
+/// A check's finding. An error is a failure.
+type Finding = Result<(Status, String)>;
+
+#[derive(Serialize)]
+struct Check {
+    name: &'static str,
+    status: Status,
+    message: String,
+}
+
+pub fn run(site: &SiteArg, out: Output) -> Result<()> {
+    let site = site.open()?;
+    let operator = site.operator();
+    let with_operator = |check: fn(&dyn Operator) -> Finding| {
+        operator.as_deref().map_err(|error| anyhow!("{error:#}")).and_then(check)
+    };
+    let mut findings = vec![
+        ("folder", folder(&site)),
+        ("certificates", certificates(&site)),
+        ("profile", profile(&site)),
+        ("edge", edge(&site)),
+        ("store", with_operator(store)),
+    ];
+    // Without the store, these would only say so again.
+    if with_operator(|operator| {
+        operator.call(&ShowSite {}).map(|_| (Status::Ok, String::new())).map_err(Into::into)
+    })
+    .is_ok()
+    {
+        findings.extend([("tags", with_operator(tags)), ("gateways", with_operator(gateways))]);
+    }
+    let check = |(name, finding): (&'static str, Finding)| {
+        let (status, message) =
+            finding.unwrap_or_else(|error| (Status::Failed, format!("{error:#}")));
+        Check { name, status, message }
+    };
+    let checks: Vec<Check> = findings.into_iter().map(check).collect();
+    out.table(&checks, ["CHECK", "", ""], "", |check| {
+        let word = match check.status {
+            Status::Ok => "ok",
+            Status::Warning => "warning",
+            Status::Failed => "FAILED",
+        };
+        [check.name.into(), word.into(), check.message.clone()]
+    })?;
+    if checks.iter().any(|check| check.status == Status::Failed) {
+        Err(Reported.into())
+    } else {
+        Ok(())
+    }
+}
+
+fn folder(site: &Site) -> Finding {
+    site.variables()?;
+    #[cfg(unix)]
+    for name in [file::SECRETS, file::VARIABLES, file::RUNTIME_CONFIG] {
+        let path = site.path(name);
+        let open = path
+            .metadata()
+            .is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0);
+        ensure!(!open, "others can read {}; run `chmod 600` on it", path.display());
+    }
+    Ok((Status::Ok, "complete, and its secrets are private".into()))
+}
+
+fn certificates(site: &Site) -> Finding {
+    let advice = "run `joulegate keys replace-edge`";
+    let edge = certificate::verify(
+        &site.certificates(file::EDGE)?,
+        &site.certificates(file::CA)?,
+        Role::Edge,
+        now(),
+    )
+    .map_err(|refusal| anyhow!("{refusal}; {advice}"))?;
+    let until = format!("the edge's is good until {}", date(edge.not_after));
+    Ok(if edge.not_after < now() + RENEW_EDGE_DAYS * 86_400 {
+        (Status::Warning, format!("{until}; {advice}"))
+    } else {
+        (Status::Ok, until)
+    })
+}
+
+fn profile(site: &Site) -> Finding {
+    let profile = profile_file::read(site.path(file::PROFILE))?;
+    let limits = profile.limits()?;
+    Ok(match joulegate_planner::plan::warnings(&limits).join(" ") {
+        warnings if warnings.is_empty() => (
+            Status::Ok,
+            format!(
+                "{}, with {:.0} J for services",
+                profile.policy,
+                limits.service_budget().joules()
+            ),
+        ),
+        warnings => (Status::Warning, warnings),
+    })
+}
+
+fn edge(site: &Site) -> Finding {
+    let (status, body) = Web::new(Duration::from_secs(15))
+        .get(&format!("{}/health", site.url()), None)
+        .map_err(|why| anyhow!("{why}; is `joulegate serve` running?"))?;
+    if status != 200 {
+        bail!(
+            serde_json::from_slice(&body)
+                .map_or(format!("{} answered HTTP {status}", site.url()), |Failure { error }| {
+                    error.message
+                })
+        );
+    }
+    let remote: &dyn Operator = &site.remote();
+    let view = remote.call(&ShowSite {}).map_err(|error| {
+        anyhow!("{error}; is another site served there, or does this one need a restart?")
+    })?;
+    let skew = view.now.abs_diff(now());
+    ensure!(
+        skew <= 60,
+        "its clock and this machine's are {skew} s apart; hosts must agree within a minute"
+    );
+    Ok((Status::Ok, format!("{} is healthy", site.url())))
+}
+
+fn store(operator: &dyn Operator) -> Finding {
+    let view = operator.call(&ShowSite {})?;
+    if let Some(why) = view.halted {
+        bail!(why);
+    }
+    Ok((
+        Status::Ok,
+        view.recovered
+            .map_or("in service".into(), |at| format!("in service; recovered on {}", date(at))),
+    ))
+}
+
+fn tags(operator: &dyn Operator) -> Finding {
+    let mut tags = operator.list(|from| ListTags { from })?;
+    tags.retain(|tag| !tag.retired);
+    let note = |what: &str, applies: fn(&TagView) -> bool| {
+        let names: Vec<_> =
+            tags.iter().filter(|tag| applies(tag)).map(|tag| tag.label.name.as_str()).collect();
+        (!names.is_empty()).then(|| {
+            format!(
+                "{} {what} ({}{})",
+                names.len(),
+                names[..names.len().min(3)].join(", "),
+                if names.len() > 3 { ", …" } else { "" }
+            )
+        })
+    };
+    let notes: Vec<_> = [
+        note("with a low battery", |tag| {
+            tag.confirmed.is_some_and(|contact| contact.battery_mv < LOW_BATTERY_MV)
+        }),
+        note("past the service budget", |tag| tag.spent_j > tag.budget_j),
+        note("throttling someone", |tag| tag.throttled_count > 0),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
+    let status = if notes.is_empty() { Status::Ok } else { Status::Warning };
+    Ok((
+        status,
+        [format!("{} in use", count(tags.len(), "tag"))]
+            .into_iter()
+            .chain(notes)
+            .collect::<Vec<_>>()
+            .join("; "),
+    ))
+}
+
+fn gateways(operator: &dyn Operator) -> Finding {
+    let gateways = operator.call(&ListGateways {})?;
+    let silent = gateways.iter().filter(|gateway| {
+        gateway.reported.is_none_or(|at| now().saturating_sub(at) * 1000 > FRESH_MS)
+    });
+    Ok(match silent.map(|gateway| gateway.name.as_str()).collect::<Vec<_>>().join(", ") {
+        names if names.is_empty() => {
+            (Status::Ok, format!("{} reporting", count(gateways.len(), "gateway")))
+        }
+        names => (Status::Warning, format!("no recent report from {names}")),
+    })
+}

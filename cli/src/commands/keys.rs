@@ -1,0 +1,102 @@
+//! `console` and `keys …`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Subcommand;
+use joulegate_client::random;
+use joulegate_protocol::{bytes::Bytes, certificate::Subject};
+use serde_json::json;
+
+use crate::{
+    failure::bad,
+    files,
+    output::Output,
+    site::{Site, SiteArg, file},
+};
+
+#[derive(clap::Args)]
+pub struct Console {
+    #[command(flatten)]
+    site: SiteArg,
+    /// Print the token with which Prometheus can read /metrics, and nothing else
+    #[arg(long)]
+    metrics_token: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Replace the edge's signing key. Nobody has to enrol again
+    ReplaceEdge(SiteArg),
+    /// Replace the operator's token and the metrics token
+    ReplaceTokens(SiteArg),
+    /// Serve the requesters that an outside CA certifies
+    Trust(OutsideCa),
+    /// Stop trusting an outside CA
+    Distrust(OutsideCa),
+}
+
+#[derive(clap::Args)]
+pub struct OutsideCa {
+    /// The CA's Ed25519 certificate, in PEM
+    file: PathBuf,
+    #[command(flatten)]
+    site: SiteArg,
+}
+
+pub fn console_url(site: &Site) -> String {
+    format!("{}/console#token={}", site.url(), site.secrets.operator_token)
+}
+
+pub fn console(args: &Console, out: Output) -> Result<()> {
+    let site = args.site.open()?;
+    if args.metrics_token {
+        return out
+            .show(&json!({ "token": site.secrets.metrics_token }), site.secrets.metrics_token);
+    }
+    out.show(&json!({ "url": console_url(&site) }), console_url(&site))
+}
+
+pub fn run(command: Command, out: Output) -> Result<()> {
+    let done = match command {
+        Command::ReplaceEdge(site) => {
+            site.open()?.replace_edge_key()?;
+            "The edge has a new key".into()
+        }
+        Command::ReplaceTokens(site) => {
+            let mut site = site.open()?;
+            (site.secrets.operator_token, site.secrets.metrics_token) =
+                (Bytes(random()), Bytes(random()));
+            site.save_secrets()?;
+            "The tokens are replaced".into()
+        }
+        Command::Trust(ca) => format!("The site trusts {}", ca.apply(true)?),
+        Command::Distrust(ca) => format!("The site no longer trusts {}", ca.apply(false)?),
+    };
+    out.show(
+        &json!({ "message": done, "restart": true }),
+        format!("{done}. Restart or deploy the edge for this to take effect."),
+    )
+}
+
+impl OutsideCa {
+    /// Returns the CAs' names.
+    fn apply(&self, trust: bool) -> Result<String> {
+        let (site, given) = (self.site.open()?, files::read_certificates(&self.file)?);
+        let name = |certificate| {
+            Subject::of(certificate)
+                .map(|subject| subject.name)
+                .map_err(|refusal| bad!("{}: {refusal}", self.file.display()))
+        };
+        let names = given.iter().map(name).collect::<Result<Vec<_>>>()?.join(", ");
+        let mut trusted = site.certificates(file::OUTSIDE_CAS)?;
+        if !trust && !trusted.iter().any(|ca| given.contains(ca)) {
+            return Err(bad!("the site does not trust {names}"));
+        }
+        trusted.retain(|ca| !given.contains(ca));
+        trusted.extend(given.into_iter().filter(|_| trust));
+        site.write_certificates(file::OUTSIDE_CAS, &trusted)?;
+        site.write_spin_files()?;
+        Ok(names)
+    }
+}

@@ -1,0 +1,54 @@
+//! One module for each command, or family of commands.
+
+pub mod backup;
+pub mod doctor;
+mod emulate;
+pub mod gateway;
+mod import;
+pub mod init;
+pub mod keys;
+pub mod profile;
+pub mod request;
+pub mod requester;
+pub mod serve;
+pub mod tag;
+
+use std::{
+    convert::Infallible,
+    net::{SocketAddr, ToSocketAddrs},
+};
+
+use anyhow::Result;
+use unicode_normalization::UnicodeNormalization;
+
+use crate::failure::bad;
+
+/// Text from the command line in the form that keyboards and spreadsheets also end up in (NFC).
+fn typed(text: &str) -> Result<String, Infallible> {
+    Ok(text.nfc().collect())
+}
+
+/// The address in `HOST:PORT`. IPv4 comes first, so that `localhost` means the same to both ends.
+fn socket_address(text: &str) -> Result<SocketAddr> {
+    let found = text.to_socket_addrs().map_err(|error| bad!("{text} is not HOST:PORT: {error}"))?;
+    found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| bad!("{text} has no address"))
+}
+
+/// The address in `coap://HOST[:PORT]`.
+fn coap_address(uri: &str) -> Result<SocketAddr> {
+    let url = url::Url::parse(uri)
+        .ok()
+        .filter(|url| url.scheme() == "coap" && matches!(url.path(), "" | "/" | "/t"));
+    let authority =
+        url.and_then(|url| Some(format!("{}:{}", url.host_str()?, url.port().unwrap_or(5683))));
+    socket_address(&authority.ok_or_else(|| bad!("{uri:?} is not coap://HOST:PORT"))?)
+}
+
+/// `uri` as the edge needs it: with an IP address, since a component has no DNS. Empty stays empty.
+fn coap_uri(uri: &str) -> Result<String> {
+    Ok(if uri.trim().is_empty() {
+        String::new()
+    } else {
+        format!("coap://{}", coap_address(uri.trim())?)
+    })
+}

@@ -1,0 +1,102 @@
+//! From an error to its message and exit status.
+
+use std::{fmt, io, process::ExitCode};
+
+use joulegate_protocol::{
+    exchange::{Reason, Refusal},
+    requester::Error,
+    wire::Code,
+};
+use serde_json::json;
+
+use crate::output::Output;
+
+/// Something that the user gave us is wrong.
+#[derive(Debug)]
+pub struct BadInput(pub String);
+
+impl fmt::Display for BadInput {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for BadInput {}
+
+/// An error for exit status 2, from a format string.
+macro_rules! bad {
+    ($($format:tt)*) => { anyhow::Error::new($crate::failure::BadInput(format!($($format)*))) };
+}
+pub(crate) use bad;
+
+/// The command failed, and has printed its own account of that.
+#[derive(Debug)]
+pub struct Reported;
+
+impl fmt::Display for Reported {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("failed")
+    }
+}
+
+impl std::error::Error for Reported {}
+
+const OTHER: u8 = 1;
+const BAD_INPUT: u8 = 2;
+const OVER_BUDGET: u8 = 3;
+const NOT_AUTHORISED: u8 = 4;
+const UNREACHABLE: u8 = 5;
+
+/// The edge's refusal, if that is what `error` comes down to.
+pub fn refusal(error: &anyhow::Error) -> Option<&Refusal> {
+    error.downcast_ref::<Refusal>().or_else(|| error.downcast_ref::<Error>()?.refusal())
+}
+
+pub fn report(error: &anyhow::Error, out: Output) -> ExitCode {
+    if error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+        || error.is::<Reported>()
+    {
+        return OTHER.into();
+    }
+    let (status, message) = (status(error), format!("{error:#}"));
+    eprintln!("joulegate: {}", crate::output::printable(&message));
+    if out.json {
+        let fallback = ["", "other", "bad_input", "over_budget", "not_authorised", "unreachable"]
+            [usize::from(status)];
+        let reason = refusal(error).map_or(fallback, |refusal| refusal.reason.code());
+        let retry_after_s = refusal(error).and_then(|refusal| refusal.retry_after_s);
+        let _ = out.show(&json!({ "error": { "reason": reason, "message": message, "retry_after_s": retry_after_s } }), "");
+    }
+    status.into()
+}
+
+fn status(error: &anyhow::Error) -> u8 {
+    if let Some(Refusal { reason, .. }) = refusal(error) {
+        return match reason.status() {
+            _ if matches!(reason, Reason::NoRoute | Reason::NoAnswer) => UNREACHABLE,
+            429 => OVER_BUDGET,
+            401 | 403 => NOT_AUTHORISED,
+            400..500 => BAD_INPUT,
+            _ => OTHER,
+        };
+    }
+    match error.downcast_ref::<Error>() {
+        Some(Error::BadInput(_)) => BAD_INPUT,
+        Some(Error::Unreachable(_) | Error::TagUnreachable(_)) => UNREACHABLE,
+        Some(Error::FalseEdge(_) | Error::TagRefused(Code::UNAUTHORIZED | Code::FORBIDDEN)) => {
+            NOT_AUTHORISED
+        }
+        _ if is_bad_input(error) => BAD_INPUT,
+        _ => OTHER,
+    }
+}
+
+fn is_bad_input(error: &anyhow::Error) -> bool {
+    error.is::<BadInput>()
+        || error.is::<joulegate_planner::BadInput>()
+        || error.is::<joulegate_gateway::BadInput>()
+        || error.is::<joulegate_images::BadInput>()
+        || error.is::<joulegate_sheet::Error>()
+}

@@ -1,0 +1,233 @@
+//! A site's folder: its settings, keys and certificates.
+
+mod connect;
+mod redis;
+mod variables;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use joulegate_client::{now, random};
+use joulegate_edge::{authority::Authority, keys::RootKey, names};
+use joulegate_limiter::Profile;
+use joulegate_planner::profile_file;
+use joulegate_protocol::{
+    bytes::{Blob, Bytes},
+    certificate::{self, Role},
+    exchange::{SigningKey, SiteId, public_key},
+};
+use serde::{Deserialize, Serialize};
+
+use crate::{failure::bad, files};
+
+/// The format of the folder that this release writes.
+const FORMAT: u32 = 1;
+
+/// The names of the files in it.
+pub mod file {
+    pub const SETTINGS: &str = "site.toml";
+    pub const SECRETS: &str = "secrets.toml";
+    pub const PROFILE: &str = "profile.toml";
+    pub const CA: &str = "ca.pem";
+    pub const ISSUER: &str = "issuer.pem";
+    pub const EDGE: &str = "edge.pem";
+    pub const OUTSIDE_CAS: &str = "outside-cas.pem";
+    /// What a backup holds. The rest is made from these.
+    pub const SOURCES: [&str; 7] = [SECRETS, PROFILE, CA, ISSUER, EDGE, OUTSIDE_CAS, SETTINGS];
+
+    pub const VARIABLES: &str = "variables.toml";
+    pub const RUNTIME_CONFIG: &str = "runtime-config.toml";
+    pub const STORE: &str = "store.db";
+    /// A digest of the profile that the store was last given. That the file exists shows that the
+    /// store was once set up, so an empty store is a lost one.
+    pub const APPLIED: &str = "applied";
+}
+
+#[derive(clap::Args)]
+pub struct SiteArg {
+    /// The site's folder
+    #[arg(long, value_name = "SITE", env = "JOULEGATE_SITE")]
+    pub site: PathBuf,
+}
+
+impl SiteArg {
+    pub fn open(&self) -> Result<Site> {
+        Site::open(&self.site)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum StoreKind {
+    /// A file in the site's folder: one machine
+    Sqlite,
+    /// Redis, reached directly: many machines, or a hosted service
+    Redis,
+    /// Redis, as Spin's key-value store
+    SpinRedis,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    format: u32,
+    pub url: String,
+    pub store: StoreKind,
+    #[serde(default)]
+    pub trust_redis: bool,
+}
+
+impl Settings {
+    pub fn new(url: &str, store: StoreKind) -> Result<Self> {
+        Ok(Self {
+            format: FORMAT,
+            url: names::origin(url.trim(), ["https", "http"])?,
+            store,
+            trust_redis: false,
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Secrets {
+    ca_key: Bytes<32>,
+    issuer_key: Bytes<32>,
+    edge_key: Bytes<32>,
+    root_key: Bytes<32>,
+    pub operator_token: Bytes<32>,
+    pub metrics_token: Bytes<32>,
+    #[serde(default)]
+    pub redis_url: String,
+}
+
+pub struct Site {
+    pub folder: PathBuf,
+    pub settings: Settings,
+    pub secrets: Secrets,
+}
+
+impl Site {
+    /// Makes a site in a folder that is missing or empty.
+    pub fn create(
+        folder: &Path,
+        settings: Settings,
+        redis_url: String,
+        profile: &Profile,
+    ) -> Result<Self> {
+        if !files::is_missing_or_empty(folder) {
+            return Err(bad!(
+                "{} already exists and is not empty; a site needs a folder of its own",
+                folder.display()
+            ));
+        }
+        let [ca_key, issuer_key, edge_key, root_key, operator_token, metrics_token] =
+            [(); 6].map(|()| Bytes(random()));
+        let secrets = Secrets {
+            ca_key,
+            issuer_key,
+            edge_key,
+            root_key,
+            operator_token,
+            metrics_token,
+            redis_url,
+        };
+        let mut site = Self { folder: folder.into(), settings, secrets };
+        site.redis_host()?;
+
+        files::create_folder(folder)?;
+        let (ca, issuer) =
+            (site.authority(), Authority::issuer(SigningKey::from_bytes(&issuer_key.0)));
+        site.write_certificates(file::CA, &[ca.self_signed(now())])?;
+        site.write_certificates(file::ISSUER, &[ca.delegate(&issuer, now())])?;
+        site.write_certificates(file::OUTSIDE_CAS, &[])?;
+        files::write(&site.path(file::PROFILE), profile_file::render(profile))?;
+        site.replace_edge_key()?;
+        // Last, because this is the file that makes the folder a site.
+        files::write(&site.path(file::SETTINGS), toml::to_string(&site.settings)?)?;
+        Ok(site)
+    }
+
+    pub fn open(folder: &Path) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+        let path = folder.join(file::SETTINGS);
+        if !path.exists() {
+            return Err(bad!(
+                "{} is not a site: it has no {}. `joulegate init` makes one",
+                folder.display(),
+                file::SETTINGS
+            ));
+        }
+        let text = files::read_text(&path)?;
+        let Versioned { format } = files::parse_toml(&path, &text, false)?;
+        if format > FORMAT {
+            return Err(bad!(
+                "the site {} has format {format}, and this release reads up to {FORMAT}; upgrade joulegate",
+                folder.display()
+            ));
+        }
+        let mut settings: Settings = files::parse_toml(&path, &text, false)?;
+        settings.url = Settings::new(&settings.url, settings.store)
+            .map_err(|error| bad!("{}: {error}", path.display()))?
+            .url;
+        let path = folder.join(file::SECRETS);
+        let secrets = files::parse_toml(&path, &files::read_text(&path)?, true)?;
+        Ok(Self { folder: folder.into(), settings, secrets })
+    }
+
+    pub fn path(&self, file: &str) -> PathBuf {
+        self.folder.join(file)
+    }
+
+    pub fn url(&self) -> &str {
+        &self.settings.url
+    }
+
+    pub fn id(&self) -> Result<SiteId> {
+        Ok(certificate::site_id(&self.certificates(file::CA)?[0]))
+    }
+
+    pub fn root_key(&self) -> RootKey {
+        RootKey::new(&self.secrets.root_key.0)
+    }
+
+    /// At least one, but for the outside CAs.
+    pub fn certificates(&self, file: &str) -> Result<Vec<Blob>> {
+        let path = self.path(file);
+        if file == file::OUTSIDE_CAS {
+            files::read_pem(&path, "CERTIFICATE")
+        } else {
+            files::read_certificates(&path)
+        }
+    }
+
+    pub fn write_certificates(&self, file: &str, certificates: &[Blob]) -> Result<()> {
+        files::write(&self.path(file), files::to_pem(certificates))
+    }
+
+    /// Requesters pin the CA and not this key, so none has to enrol again.
+    pub fn replace_edge_key(&mut self) -> Result<()> {
+        self.secrets.edge_key = Bytes(random());
+        let key = public_key(&SigningKey::from_bytes(&self.secrets.edge_key.0));
+        self.write_certificates(
+            file::EDGE,
+            &[self.authority().certify(Role::Edge, "joulegate edge", &key, now())],
+        )?;
+        self.save_secrets()
+    }
+
+    pub fn save_secrets(&self) -> Result<()> {
+        let heading = "# Whoever reads this file controls the site. Without it, every tag must be flashed again.";
+        files::write(
+            &self.path(file::SECRETS),
+            format!("{heading}\n{}", toml::to_string(&self.secrets)?),
+        )?;
+        self.write_spin_files()
+    }
+
+    fn authority(&self) -> Authority {
+        Authority::site(SigningKey::from_bytes(&self.secrets.ca_key.0))
+    }
+}

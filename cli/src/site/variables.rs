@@ -1,0 +1,77 @@
+//! What a host is given of a site. The CA's key and the tokens themselves are not part of it.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use joulegate_edge::{admin::token_hash, variables as name};
+use toml::toml;
+
+use super::{Site, StoreKind, file};
+use crate::{failure::bad, files};
+
+impl Site {
+    /// The values of `spin.toml`'s variables.
+    pub fn variables(&self) -> Result<BTreeMap<String, String>> {
+        let certificates =
+            |file| self.certificates(file).map(|certificates| name::join(&certificates));
+        let secrets = &self.secrets;
+        let redis_host = self.redis_host()?;
+        let values = [
+            (name::URL, self.url().into()),
+            (name::SITE_CA, certificates(file::CA)?),
+            (name::OUTSIDE_CAS, certificates(file::OUTSIDE_CAS)?),
+            (name::ROOT_KEY, secrets.root_key.to_string()),
+            (name::EDGE_KEY, secrets.edge_key.to_string()),
+            (name::EDGE_CHAIN, certificates(file::EDGE)?),
+            (name::ISSUER_KEY, secrets.issuer_key.to_string()),
+            (name::ISSUER_CHAIN, certificates(file::ISSUER)?),
+            (name::OPERATOR_HASH, hex::encode(token_hash(&secrets.operator_token.to_string()))),
+            (name::METRICS_HASH, hex::encode(token_hash(&secrets.metrics_token.to_string()))),
+            (
+                name::STORE,
+                if self.settings.store == StoreKind::Redis { "redis" } else { "key-value" }.into(),
+            ),
+            (
+                name::REDIS_URL,
+                if redis_host.is_some() { secrets.redis_url.clone() } else { String::new() },
+            ),
+            (name::TRUST_REDIS, self.settings.trust_redis.to_string()),
+        ];
+        Ok(values
+            .into_iter()
+            .chain(redis_host.map(|host| (name::REDIS_HOST, host)))
+            .map(|(name, value)| (name.into(), value))
+            .collect())
+    }
+
+    /// The site's Redis without its password, if it uses one.
+    pub fn redis_host(&self) -> Result<Option<String>> {
+        if self.settings.store == StoreKind::Sqlite {
+            return Ok(None);
+        }
+        let url = url::Url::parse(&self.secrets.redis_url)
+            .ok()
+            .filter(|url| ["redis", "rediss"].contains(&url.scheme()));
+        let host = url.and_then(|url| {
+            Some(format!("{}://{}:{}", url.scheme(), url.host_str()?, url.port().unwrap_or(6379)))
+        });
+        host.map(Some).ok_or_else(|| bad!("this store needs a Redis URL, as redis://HOST:PORT or rediss://USER:PASSWORD@HOST:PORT"))
+    }
+
+    /// Brings up to date the two files that `spin up` takes.
+    pub fn write_spin_files(&self) -> Result<()> {
+        let (url, path) = (self.secrets.redis_url.as_str(), file::STORE);
+        let runtime_config = match self.settings.store {
+            StoreKind::Sqlite => toml! { [key_value_store.default] type = "spin" path = path },
+            StoreKind::SpinRedis => toml! { [key_value_store.default] type = "redis" url = url },
+            // Unused, so let it be the one in memory.
+            StoreKind::Redis => toml! { [key_value_store.default] type = "spin" },
+        };
+        let heading = "# joulegate makes this from the site's other files, and will overwrite it. It holds secrets.";
+        files::write(
+            &self.path(file::VARIABLES),
+            format!("{heading}\n{}", toml::to_string(&self.variables()?)?),
+        )?;
+        files::write(&self.path(file::RUNTIME_CONFIG), format!("{heading}\n{runtime_config}"))
+    }
+}
