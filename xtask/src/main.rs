@@ -1,0 +1,103 @@
+//! `cargo xtask`. It depends on nothing, so that it starts at once on a fresh machine.
+
+mod dist;
+mod packages;
+mod test;
+mod tools;
+
+use std::{
+    env,
+    path::PathBuf,
+    process::{Command, ExitCode},
+};
+
+use joulegate_cross::{Result, Target, root, run, target_dir};
+
+const USAGE: &str = "\
+usage: cargo xtask COMMAND
+
+  demo [ARGS]     build, then run `joulegate demo ARGS`
+  build           make target/release/joulegate
+  test [STAGE]…   check everything, or only these: lint, unit, e2e, browser, install
+  bench [PART]    measure `tag` and `edge`, or one of them, into target/bench.json
+  dist            make an archive in target/dist
+  components      make target/components, for `spin build`
+
+Each installs what it needs, or says what to install.";
+
+fn main() -> ExitCode {
+    let args: Vec<String> = env::args().skip(1).collect();
+    let outcome = match args.split_first().map(|(command, rest)| (command.as_str(), rest)) {
+        Some(("demo", rest)) => demo(rest),
+        Some(("build", [])) => build().map(|binary| println!("{}", binary.display())),
+        Some(("test", stages)) => test::run(stages),
+        Some(("bench", parts)) => bench(parts),
+        Some(("dist", [])) => build()
+            .and_then(|binary| dist::pack(&binary))
+            .map(|archive| println!("{}", archive.display())),
+        Some(("components", [])) => {
+            compilers().and_then(|()| run(&mut cargo("build", &["joulegate-app"])))
+        }
+        Some(("help" | "--help" | "-h", _)) => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => {
+            eprintln!("{USAGE}");
+            return ExitCode::from(2);
+        }
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("xtask: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+/// `cargo <subcommand>` for native `packages`.
+fn cargo(subcommand: &str, packages: &[impl AsRef<str>]) -> Command {
+    let mut command = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
+    command.current_dir(root()).args([subcommand, "--release", "--locked"]);
+    command.args(packages.iter().map(|package| format!("--package={}", package.as_ref())));
+    // What `cargo run` set for this program would make build scripts run again under a plain cargo.
+    for (name, _) in env::vars_os() {
+        if name.to_str().is_some_and(|name| {
+            name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")
+        }) {
+            command.env_remove(name);
+        }
+    }
+    command
+}
+
+fn built(program: &str) -> PathBuf {
+    target_dir().join("release").join(program)
+}
+
+/// Build scripts would install these too, but cargo hides what they print until they fail.
+fn compilers() -> Result {
+    tools::program("cc", &["build-essential"], "compile SQLite and ring")?;
+    Target::ALL.into_iter().try_for_each(|target| joulegate_cross::cargo(target, "build").map(drop))
+}
+
+fn build() -> Result<PathBuf> {
+    compilers()?;
+    run(&mut cargo("build", &["joulegate"]))?;
+    Ok(built("joulegate"))
+}
+
+fn demo(args: &[String]) -> Result {
+    if args.iter().any(|arg| arg == "--qemu") {
+        tools::qemu()?;
+    }
+    run(Command::new(build()?).arg("demo").args(args))
+}
+
+fn bench(parts: &[String]) -> Result {
+    build()?;
+    tools::for_unicorn()?;
+    run(cargo("build", &packages::others()?).arg("--all-targets"))?;
+    run(Command::new(built("bench")).args(parts))
+}

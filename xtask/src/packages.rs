@@ -1,0 +1,50 @@
+//! Which of the workspace's packages is built for which target.
+
+use std::{env, process::Command};
+
+use joulegate_cross::{Result, Target, output, root};
+
+/// The packages that build only for another target.
+pub const FOREIGN: [(Target, &[&str]); 4] = [
+    (
+        Target::Component,
+        &[
+            "joulegate-guest",
+            "joulegate-gate",
+            "joulegate-admin",
+            "joulegate-web",
+            "joulegate-hosted-gate",
+            "joulegate-hosted-admin",
+            "joulegate-floor",
+        ],
+    ),
+    (Target::Page, &["joulegate-page", "joulegate-console", "joulegate-dom"]),
+    (Target::CortexM0, &["joulegate-nrf", "joulegate-nrf51", "joulegate-baseline"]),
+    (Target::CortexM4, &["joulegate-nrf52"]),
+];
+
+/// The packages that link wasmtime. Built apart from the rest, they have the same features in tests as
+/// in the shipped binary, so wasmtime is compiled once.
+pub const HEAVY: [&str; 3] = ["joulegate", "joulegate-host", "joulegate-app"];
+
+/// Every other package, so that a new one is linted and tested without being listed.
+pub fn others() -> Result<Vec<String>> {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
+    cargo.current_dir(root()).args([
+        "tree",
+        "--workspace",
+        "--locked",
+        "--depth=0",
+        "--prefix=none",
+    ]);
+    let tree = output(&mut cargo).ok_or("`cargo tree --workspace --locked` failed")?;
+    let is_listed = |name: &str| {
+        HEAVY.contains(&name) || FOREIGN.iter().any(|(_, packages)| packages.contains(&name))
+    };
+    Ok(tree
+        .lines()
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|name| !is_listed(name))
+        .map(String::from)
+        .collect())
+}
