@@ -1,0 +1,13 @@
+//! Runs the built `joulegate` as its users do. Everything is on loopback, and stops when dropped.
+
+#![allow(missing_docs, reason = "a test harness")]
+
+mod process;
+mod redis;
+mod site;
+
+pub use self::{
+    process::{Finished, Process, free_port, joulegate, run, wait_until},
+    redis::Redis,
+    site::{Host, Site, Tag},
+};

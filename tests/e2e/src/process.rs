@@ -1,0 +1,160 @@
+//! Commands that finish, and servers that do not.
+
+use std::{
+    env,
+    fs::{self, File},
+    net::{TcpListener, UdpSocket},
+    os::unix::process::CommandExt,
+    path::PathBuf,
+    process::{Child, Command, Stdio},
+    sync::{
+        LazyLock,
+        atomic::{AtomicU16, Ordering},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use tempfile::NamedTempFile;
+
+/// Only a hang ever takes this long, however busy the machine.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+pub fn joulegate() -> Command {
+    let built = || joulegate_cross::target_dir().join("release/joulegate");
+    let mut command = Command::new(env::var_os("JOULEGATE").map_or_else(built, PathBuf::from));
+    command
+        .env_remove("JOULEGATE_SITE")
+        .env_remove("JOULEGATE_IDENTITY")
+        .env_remove("JOULEGATE_REDIS");
+    command
+}
+
+/// A port for both TCP and UDP, below the range that the system hands out, and never the same twice.
+pub fn free_port() -> u16 {
+    static NEXT: LazyLock<AtomicU16> = LazyLock::new(|| fastrand::u16(12_000..30_000).into());
+    let is_free = |port: &u16| {
+        TcpListener::bind(("127.0.0.1", *port)).is_ok()
+            && UdpSocket::bind(("127.0.0.1", *port)).is_ok()
+    };
+    std::iter::repeat_with(|| NEXT.fetch_add(1, Ordering::Relaxed)).find(is_free).unwrap()
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !holds() {
+        assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
+        thread::sleep(Duration::from_millis(20));
+    }
+}
+
+#[derive(Debug)]
+pub struct Finished {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+#[track_caller]
+pub fn run(command: &mut Command) -> Finished {
+    let output = command
+        .stdin(Stdio::null())
+        .output()
+        .unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+    Finished {
+        code: output.status.code(),
+        stdout: text(&output.stdout),
+        stderr: text(&output.stderr),
+    }
+}
+
+impl Finished {
+    /// What it printed, if it succeeded.
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.code, Some(0), "{self:?}");
+        self.stdout.trim_end().into()
+    }
+
+    #[track_caller]
+    pub fn json(self) -> serde_json::Value {
+        serde_json::from_str(&self.ok()).unwrap()
+    }
+
+    /// Checks that it ended with `code`, and gave `cause`.
+    #[track_caller]
+    pub fn fails(self, code: i32, cause: &str) {
+        assert!(
+            self.code == Some(code) && (self.stderr.contains(cause) || self.stdout.contains(cause)),
+            "expected {code} and {cause:?}: {self:?}"
+        );
+    }
+}
+
+/// A server in a process group of its own, since `spin up` leaves the work to a child.
+pub struct Process {
+    child: Child,
+    log: NamedTempFile,
+}
+
+impl Process {
+    #[track_caller]
+    pub fn start(command: &mut Command) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        let sink = || File::options().append(true).open(log.path()).unwrap();
+        let child =
+            command.process_group(0).stdin(Stdio::null()).stdout(sink()).stderr(sink()).spawn();
+        Self { child: child.unwrap_or_else(|error| panic!("{command:?}: {error}")), log }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// Both of its streams so far.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.log.path()).unwrap()).into_owned()
+    }
+
+    #[track_caller]
+    pub fn until(mut self, what: &str, mut holds: impl FnMut(&Self) -> bool) -> Self {
+        wait_until(what, || {
+            assert!(
+                self.child.try_wait().unwrap().is_none(),
+                "it ended before {what}:\n{}",
+                self.log()
+            );
+            holds(&self)
+        });
+        self
+    }
+
+    pub fn signal(&self, signal: &str) {
+        let _ =
+            Command::new("kill").args(["-s", signal, "--", &format!("-{}", self.id())]).output();
+    }
+}
+
+impl Drop for Process {
+    /// `kill -9`, so every restart in a test is one after a crash.
+    fn drop(&mut self) {
+        self.signal("KILL");
+        let _ = self.child.wait();
+        if thread::panicking() {
+            let log = self.log();
+            eprintln!(
+                "--- the end of a server's log\n{}",
+                log.lines()
+                    .rev()
+                    .take(12)
+                    .collect::<Vec<_>>()
+                    .into_iter()
+                    .rev()
+                    .collect::<Vec<_>>()
+                    .join("\n")
+            );
+        }
+    }
+}
