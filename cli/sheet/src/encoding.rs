@@ -37,8 +37,8 @@ pub(crate) fn decode_noting(
     let text = strictly(known.unwrap_or(WINDOWS_1252), bytes)?;
     // DOS programs end a file with Ctrl-Z, and some exporters pad it with zeros.
     let text = unix_lines(text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']));
-    if text.contains('\0') {
-        return Err(Error::NotText("a binary file"));
+    if let Some(index) = text.lines().position(|line| line.contains('\0')) {
+        return Err(Error::ZeroByte { line: index + 1 });
     }
     let note = if known.is_none() { Some(check_western(&text)?) } else { None };
     Ok((text, note))

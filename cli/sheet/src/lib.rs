@@ -28,6 +28,8 @@ pub enum Error {
         "there is no encoding {0:?}: try utf-8, utf-16le, windows-1250, windows-1251, windows-1252, macintosh or shift_jis"
     )]
     UnknownEncoding(String),
+    #[error("line {line} has a zero byte, so the file is damaged or is not text")]
+    ZeroByte { line: usize },
     #[error("line {line} is not valid {encoding}")]
     Malformed { line: usize, encoding: &'static str },
     #[error(

@@ -107,6 +107,7 @@ fn other_code_pages_must_be_named() {
 fn faults_name_their_line_and_cause() {
     let fault = |bytes: &[u8]| names(bytes, None).unwrap_err();
     assert_eq!(fault(b" \r\n"), Error::Empty);
+    assert_eq!(fault(b"name\nan infusion\0 pump\n"), Error::ZeroByte { line: 2 });
     assert_eq!(fault(b"name,x\na,1\n\"b,2\nc,3\n"), Error::Quote { line: 3 });
     assert_eq!(fault(b"name,x\n\"a,1\n\"b\",2\n"), Error::Quote { line: 2 });
     assert_eq!(

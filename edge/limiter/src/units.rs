@@ -25,6 +25,7 @@ impl Time {
         Duration::from_millis(self.millis_since(earlier))
     }
 
+    #[inline]
     pub(crate) fn millis_since(self, earlier: Time) -> u64 {
         self.0.saturating_sub(earlier.0)
     }
@@ -60,10 +61,12 @@ impl Energy {
         self.0 as f64 / 1e9
     }
 
+    #[inline]
     pub(crate) fn nanojoules(self) -> i64 {
         i64::try_from(self.0).unwrap_or(i64::MAX)
     }
 
+    #[inline]
     pub(crate) fn scaled(self, factor: f64) -> Energy {
         Energy((self.0 as f64 * factor) as u64)
     }

@@ -77,6 +77,7 @@ pub(crate) struct Drain {
     /// Nanojoules a millisecond, as is `recent_rate`.
     rate: f64,
     recent_rate: f64,
+    tail: fair_share::Tail,
 }
 
 impl Drain {
@@ -84,15 +85,24 @@ impl Drain {
         let share = limits.share().nanojoules() as f64;
         let rate = share / limits.lifetime_ms as f64;
         let recent_rate = fair_share::recent_rate(limits, rate);
-        Drain { policy: limits.policy(), lifetime_ms: limits.lifetime_ms, share, rate, recent_rate }
+        Drain {
+            policy: limits.policy(),
+            lifetime_ms: limits.lifetime_ms,
+            share,
+            rate,
+            recent_rate,
+            tail: fair_share::Tail::new(limits),
+        }
     }
 
     /// What `usage` has become by `now`, with no request in between.
+    #[inline]
     pub fn apply(&self, usage: Usage, now: Time) -> Usage {
         let elapsed = now.millis_since(usage.at) as f64;
         let leak = |level: i64, rate: f64| level.saturating_sub((rate * elapsed) as i64).max(0);
         let level = match self.policy {
-            Policy::LeakyBucket | Policy::FairShare => leak(usage.level, self.rate),
+            Policy::LeakyBucket => leak(usage.level, self.rate),
+            Policy::FairShare => self.tail.drain(usage.level, self.rate * elapsed),
             Policy::Ewma => {
                 let faded = -libm::expm1(-elapsed / self.lifetime_ms as f64);
                 usage.level.saturating_sub(((self.share + usage.level as f64) * faded) as i64)
@@ -113,12 +123,8 @@ impl Drain {
         let elapsed = now.millis_since(usage.at);
         let possible = match self.policy {
             Policy::Ewma => elapsed >= self.lifetime_ms,
-            Policy::FairShare if usage.visits > 0 => {
-                elapsed >= self.lifetime_ms / fair_share::MEMORY_DIVISOR
-            }
-            Policy::FairShare | Policy::LeakyBucket => {
-                self.rate * elapsed as f64 >= usage.level as f64
-            }
+            Policy::FairShare => elapsed >= self.lifetime_ms / fair_share::MEMORY_DIVISOR,
+            Policy::LeakyBucket => self.rate * elapsed as f64 >= usage.level as f64,
         };
         possible && {
             let faded = self.apply(*usage, now);

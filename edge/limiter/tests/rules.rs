@@ -80,7 +80,7 @@ fn waits_and_counts_are_exact_and_a_refusal_changes_nothing() {
 #[test]
 fn the_throttled_are_listed_and_the_rested_drop_out() {
     for (policy, rested) in
-        [(Policy::LeakyBucket, 37), (Policy::FairShare, 92), (Policy::Ewma, 365)]
+        [(Policy::LeakyBucket, 37), (Policy::FairShare, 170), (Policy::Ewma, 365)]
     {
         let mut account = Account::new(limits(policy), START);
         assert_eq!(account.standing(holder(1), led(), START, false).next, None);
@@ -192,11 +192,11 @@ fn under_fair_share_one_requester_cannot_lock_out_another() {
             Profile { policy: Policy::FairShare, requesters, burst, ..Profile::default() };
         let mut account = Account::new(profile.limits().unwrap(), START);
         // The attacker first earns every privilege of a regular.
-        for visit in 0..8 {
-            account.charge(holder(0), led(), START + DAY * 4 * visit, false).unwrap();
+        for visit in 0..10 {
+            account.charge(holder(0), led(), START + DAY * 8 * visit, false).unwrap();
         }
-        assert_eq!(account.visits(holder(0)), 8);
-        for hour in 32 * 24..365 * 24 {
+        assert_eq!(account.rank(holder(0), START + DAY * 80), Some(8));
+        for hour in 80 * 24..365 * 24 {
             let now = START + DAY / 24 * hour;
             drain(&mut account, 0, now);
             assert!(
@@ -257,7 +257,7 @@ fn the_stored_form_is_fixed_and_small() {
     let stored = [
         "0280c0c8a3815880e0af91900d80d8c4bd75640ac0caba150300c096b10201c0caba1502809bee02",
         "80a0f1c2b13480d88aecb134c0caba158098ef805480a0f1c2b1348098ef80540180a0f1c2b13480",
-        "89efb30c80d293ad0300017477656c766520627974657380d88aecb1348095f52a8095f52a01",
+        "c8ceb40d80d293ad0300017477656c766520627974657380d88aecb1348095f52a8095f52a01",
     ];
     assert_eq!(hex, stored.concat());
     assert_eq!(postcard::from_bytes::<Account>(&bytes).unwrap(), account);

@@ -3,13 +3,13 @@
 //! A thousand attackers flooding for half a year send 14 billion requests. Each attacker asks at
 //! fixed intervals, so that number is arithmetic, and since a refusal changes nothing only the
 //! requests that might pass need to be run. A refused attacker sleeps for as long as the limiter
-//! told it to. When the tag is closed to everyone of its rank it joins a queue instead, which is
-//! let out one at a time while the tag is open; otherwise the whole crowd would wake for each grant.
+//! told it to. Under fair share each grant lengthens everyone's wait, so the whole crowd would wake
+//! for each. Attackers therefore queue, and only those that could pass are let out.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use std::collections::{BTreeMap, BinaryHeap};
 
-use joulegate_limiter::{Energy, Holder, Time};
+use joulegate_limiter::{Account, Energy, Holder, Time};
 
 use super::limiter::Limiter;
 use super::scenario::Scenario;
@@ -24,8 +24,17 @@ struct Attacker {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Event {
     Ask(Attacker),
-    /// See whether the queue of this rank can move. There is one such event for each queue.
+    /// See whether the queue of this rank can move.
     Release(u8),
+}
+
+/// The waiting attackers of one rank.
+#[derive(Default)]
+struct Queue {
+    /// Lowest level first. Levels drain alike, so the order holds, and those who could pass are in front.
+    waiting: Vec<Attacker>,
+    /// When to look again. A `Release` at any other time is out of date.
+    due: Option<Time>,
 }
 
 pub struct Crowd {
@@ -35,7 +44,7 @@ pub struct Crowd {
     /// Sorted.
     phases: Vec<u64>,
     events: BinaryHeap<Reverse<(Time, Event)>>,
-    queues: BTreeMap<u8, BTreeSet<Attacker>>,
+    queues: BTreeMap<u8, Queue>,
 }
 
 impl Crowd {
@@ -77,54 +86,71 @@ impl Crowd {
         while let Some(&Reverse((now, event))) = self.events.peek().filter(|next| next.0.0 < until)
         {
             self.events.pop();
-            match event {
-                Event::Ask(attacker) => match limiter.offer(attacker.holder, self.cost, now) {
+            match (event, limiter.account()) {
+                (Event::Ask(attacker), _) => match limiter.offer(attacker.holder, self.cost, now) {
                     Ok(()) => {
                         served(limiter, attacker.holder, now);
                         self.wake(attacker, Time(now.0 + 1));
                     }
                     Err(wait) => self.set_aside(limiter, attacker, now, now + wait),
                 },
-                Event::Release(rank) => self.release(limiter, rank, now),
+                (Event::Release(rank), Some(account)) => self.release(account, rank, now),
+                (_, None) => unreachable!("only an account has ranks"),
             }
         }
     }
 
-    /// Schedules the attacker's first request at or after `earliest`, and returns its time.
-    fn wake(&mut self, attacker: Attacker, earliest: Time) -> Time {
+    /// The attacker's first request at or after `earliest`.
+    fn next_request(&self, attacker: Attacker, earliest: Time) -> Time {
         let first = self.start.0 + attacker.phase;
-        let at = Time(first + earliest.0.saturating_sub(first).next_multiple_of(self.period));
-        self.events.push(Reverse((at, Event::Ask(attacker))));
-        at
+        Time(first + earliest.0.saturating_sub(first).next_multiple_of(self.period))
+    }
+
+    fn wake(&mut self, attacker: Attacker, earliest: Time) {
+        self.events.push(Reverse((self.next_request(attacker, earliest), Event::Ask(attacker))));
     }
 
     fn set_aside(&mut self, limiter: &Limiter, attacker: Attacker, now: Time, retry_at: Time) {
-        let rank = limiter.rank(attacker.holder);
-        if limiter.closed_for(rank, self.cost, Time(retry_at.0 - 1)).is_zero() {
-            self.wake(attacker, retry_at);
-            return;
-        }
+        let Some(rank) = limiter.account().and_then(|account| account.rank(attacker.holder, now))
+        else {
+            return self.wake(attacker, retry_at);
+        };
+        let level = limiter.level(attacker.holder, now);
         let queue = self.queues.entry(rank).or_default();
-        if queue.is_empty() {
+        let place =
+            queue.waiting.partition_point(|other| limiter.level(other.holder, now) <= level);
+        queue.waiting.insert(place, attacker);
+        if queue.due.is_none_or(|due| retry_at < due) {
+            queue.due = Some(retry_at);
             self.events.push(Reverse((retry_at, Event::Release(rank))));
         }
-        queue.insert(attacker);
     }
 
-    fn release(&mut self, limiter: &Limiter, rank: u8, now: Time) {
-        let mut again = now + limiter.closed_for(rank, self.cost, now);
-        if again == now {
-            let phase = (now.0 - self.start.0) % self.period;
-            let queue = self.queues.entry(rank).or_default();
-            let due =
-                queue.range(Attacker { phase, holder: Holder([0; 12]) }..).next().or(queue.first());
-            let Some(attacker) = due.copied() else { return };
-            queue.remove(&attacker);
-            again = self.wake(attacker, now);
+    /// Lets out whoever asks next of those who could pass, unless one more could pass before then.
+    fn release(&mut self, account: &Account, rank: u8, now: Time) {
+        let Some(queue) = self.queues.get_mut(&rank).filter(|queue| queue.due == Some(now)) else {
+            return;
+        };
+        let mut waiting = std::mem::take(&mut queue.waiting);
+        // An attacker that has waited long enough is forgotten, and loses its rank.
+        while waiting.first().is_some_and(|first| account.rank(first.holder, now) != Some(rank)) {
+            self.wake(waiting.remove(0), now);
         }
-        if !self.queues[&rank].is_empty() {
-            self.events.push(Reverse((again, Event::Release(rank))));
+        let able = waiting
+            .partition_point(|attacker| account.admits(attacker.holder, self.cost, now, false));
+        let refusal = waiting
+            .get(able)
+            .and_then(|next| account.check(next.holder, self.cost, now, false).err());
+        let mut due = refusal.map(|refused| now + refused.retry_after);
+
+        let asks_next =
+            (0..able).map(|index| (self.next_request(waiting[index], now), index)).min();
+        if let Some((at, index)) = asks_next.filter(|&(at, _)| due.is_none_or(|due| at < due)) {
+            self.wake(waiting.remove(index), now);
+            due = Some(at);
         }
+        self.events.extend(due.map(|due| Reverse((due, Event::Release(rank)))));
+        self.queues.insert(rank, Queue { waiting, due });
     }
 }
 
@@ -147,7 +173,7 @@ mod tests {
             ..Profile::default()
         };
         for (&kind, attackers) in
-            Kind::value_variants().iter().flat_map(|kind| [(kind, 3), (kind, 40)])
+            Kind::value_variants().iter().flat_map(|kind| [(kind, 3), (kind, 40), (kind, 250)])
         {
             let recipe = Recipe::new(&profile, kind, DAY).unwrap();
             let (limits, cost) = (recipe.limits.clone(), recipe.limits.max_cost());

@@ -109,19 +109,11 @@ impl Limiter {
         }
     }
 
-    /// The holder's rank, among those that the tag as a whole may be closed to.
-    pub fn rank(&self, holder: Holder) -> u8 {
+    /// The edge's account, if that is what this is.
+    pub fn account(&self) -> Option<&Account> {
         match self {
-            Limiter::Edge(account) => account.visits(holder),
-            Limiter::Window(_) => 0,
-        }
-    }
-
-    /// How long nobody of this rank can pass.
-    pub fn closed_for(&self, rank: u8, cost: Energy, now: Time) -> Duration {
-        match self {
-            Limiter::Edge(account) => account.closed_for(rank, cost, now),
-            Limiter::Window(_) => Duration::ZERO,
+            Limiter::Edge(account) => Some(account),
+            Limiter::Window(_) => None,
         }
     }
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::decision::least;
-use crate::fair_share::{Allowance, Origin};
+use crate::fair_share::{Allowance, Origin, has_burst, rank};
 use crate::usage::{Drain, Usage};
 use crate::{Cause, Energy, Holder, Limits, Policy, Refused, Standing, Time};
 
@@ -77,7 +77,10 @@ impl Account {
             Ok(index) => self.entries[index].1 = usage,
             Err(index) => self.entries.insert(index, (holder, usage)),
         }
-        self.entries.retain(|(_, usage)| !drain.at_rest(usage, now));
+        // Looking is much cheaper than `retain`, and there is seldom anything to drop.
+        if self.entries.iter().any(|(_, usage)| drain.at_rest(usage, now)) {
+            self.entries.retain(|(_, usage)| !drain.at_rest(usage, now));
+        }
         self.presumed.take_if(|usage| drain.at_rest(usage, now));
         self.spent += cost;
         self.latest = now;
@@ -133,17 +136,12 @@ impl Account {
         self.asker(holder, false).usage(now.max(self.latest)).level as f64 / 1e9
     }
 
-    /// How many of the visits that fair share rewards the holder has made.
-    pub fn visits(&self, holder: Holder) -> u8 {
-        self.position(holder).map_or(0, |index| self.entries[index].1.visits)
-    }
-
-    /// How long the tag refuses even a requester that has this many visits and owes nothing.
-    pub fn closed_for(&self, visits: u8, cost: Energy, now: Time) -> Duration {
-        let recorded = Some(Usage { visits, ..Usage::rest(now.max(self.latest)) });
-        let asker =
-            Asker { account: self, drain: Drain::new(&self.limits), recorded, presumed: None };
-        asker.wait(0, cost, now).unwrap_or(self.limits.lifetime())
+    /// How regular the holder is, if under fair share only that and its level decide its next request.
+    /// Of two holders with the same rank, the one with the lower level is never admitted later.
+    pub fn rank(&self, holder: Holder, now: Time) -> Option<u8> {
+        let ranked = self.limits.policy() == Policy::FairShare;
+        let usage = ranked.then(|| self.asker(holder, false).usage(now.max(self.latest)))?;
+        (!has_burst(&self.limits, usage)).then_some(rank(usage))
     }
 
     fn used(&self) -> Energy {

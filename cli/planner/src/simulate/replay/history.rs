@@ -40,16 +40,15 @@ pub fn read(
         last,
         notes: sheet.notes.clone(),
     };
-    // A name typed in two cases is one name, spelt as it first was.
     let (mut holders, mut tags) = (HashMap::new(), HashMap::new());
     for (row, time) in sheet.rows.iter().zip(times) {
         let name = required(row, "requester")?;
         let next = holder(holders.len() as u64);
-        let who = *holders.entry(name.to_lowercase()).or_insert(next);
+        let who = *holders.entry(name_key(name)).or_insert(next);
         history.names.entry(who).or_insert_with(|| name.to_owned());
 
         let tag = if sheet.has("tag") { required(row, "tag")? } else { "" };
-        let tag = *tags.entry(tag.to_lowercase()).or_insert(tag);
+        let tag = *tags.entry(name_key(tag)).or_insert(tag);
         let service =
             row.get("service").map_or(Ok(default_service), |name| service_number(profile, name));
         let service = service.map_err(|error| format!("line {}: {error}", row.line))?;
@@ -57,6 +56,11 @@ pub fn read(
     }
     history.tags.values_mut().for_each(|requests| requests.sort_by_key(|&(time, ..)| time));
     Ok(history)
+}
+
+/// A name typed with other capitals or other kinds of space is the same name.
+fn name_key(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
 fn required<'a>(row: &'a Row, column: &str) -> Result<&'a str, String> {

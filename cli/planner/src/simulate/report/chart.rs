@@ -81,10 +81,10 @@ impl Chart {
 
         let mut chart = ChartBuilder::on(area)
             .margin(10 * ZOOM)
-            .margin_top((42 + 16 * lines.len().div_ceil(3) as i32) * ZOOM)
+            .margin_top((46 + 16 * lines.len().div_ceil(3) as i32) * ZOOM)
             .margin_right(18 * ZOOM)
             .x_label_area_size(34 * ZOOM)
-            .y_label_area_size(54 * ZOOM)
+            .y_label_area_size(60 * ZOOM)
             .build_cartesian_2d(0.0..self.days, range)?;
         chart
             .configure_mesh()

@@ -16,12 +16,13 @@ use crate::{BadInput, output};
 
 const TITLE: &str = "<title>joulegate simulation</title>";
 const STYLE: &str = "
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 1140px; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 1400px; margin: 2rem auto; padding: 0 1rem }
 h2 { margin: 2.5rem 0 0 } p { max-width: 46rem }
 .table { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .9rem; text-align: right; border-bottom: 1px solid #ddd }
 th:first-child { text-align: left; padding-left: 0; white-space: nowrap }
-.plots { display: flex; flex-wrap: wrap; gap: 1rem } svg { max-width: 100%; height: auto }
+.plots { display: flex; flex-wrap: wrap; gap: 1rem } svg { flex: 1 1 400px; min-width: 0; max-width: 540px; height: auto }
+h2:first-of-type + p + .plots svg { flex-basis: 500px }
 ";
 
 struct Section {
@@ -69,7 +70,7 @@ fn explain(recipe: &Recipe) -> String {
     match recipe.kind {
         Kind::LeakyBucket => "Each requester's level drains at a fixed rate. Nothing caps the tag as a whole.".into(),
         Kind::Ewma => "Each requester's level decays. It is drawn as energy above the initial state, so savings are negative.".into(),
-        Kind::FairShare => "The tag never passes its budget. A level may reach four times the bucket's threshold while there is energy to spare; when there is not, heavy users and newcomers wait.".into(),
+        Kind::FairShare => "The tag never passes its budget. A level may hold four bursts while there is energy to spare; when there is not, heavy users and newcomers wait.".into(),
         Kind::MovingWindow => format!("Simulator only. It must remember every request of the last {window}, and an attacker regains the burst margin in each window."),
         Kind::JumpingWindow => format!("Simulator only. Each sum is reset every {window}, and an attacker regains the burst margin each time."),
     }
