@@ -38,7 +38,7 @@ impl Edge<'_> {
     pub(crate) fn sightings(&self, now: Time) -> Result<Sightings> {
         let mut sightings = Sightings { gateways: self.gateways()?, best: HashMap::new() };
         for (index, gateway) in sightings.gateways.iter().enumerate() {
-            let hearing = self.read::<Hearing>(&Hearing::key(&gateway.name))?;
+            let hearing = self.cached::<Hearing>(&Hearing::key(&gateway.name))?;
             let Some(hearing) =
                 hearing.filter(|hearing| hearing.received.0.abs_diff(now.0) <= FRESH_MS)
             else {

@@ -55,7 +55,7 @@ fn replace(edge: Edge<'_>, name: &str, with: Option<&Gateway>) -> Result<()> {
 }
 
 fn view(edge: Edge<'_>, gateway: Gateway) -> Result<GatewayView> {
-    let hearing = edge.read::<Hearing>(&Hearing::key(&gateway.name))?;
+    let hearing = edge.cached::<Hearing>(&Hearing::key(&gateway.name))?;
     let Gateway { name, address, location, generation } = gateway;
     let (reported, tags_heard) = hearing
         .map_or((None, 0), |hearing| (Some(seconds(hearing.received)), hearing.heard.len() as u32));

@@ -93,7 +93,7 @@ pub fn list(edge: Edge<'_>, call: ListRequesters) -> Result<Page<RequesterView>>
         if let Some(requester) = edge.read(&format!("requester/{digest}"))? {
             items.push(view(requester, &site, now));
         } else if let Some(seen) =
-            edge.read::<Seen>(&format!("seen/{digest}"))?.filter(|seen| seen.checked.outside)
+            edge.cached::<Seen>(&format!("seen/{digest}"))?.filter(|seen| seen.checked.outside)
         {
             items.push(RequesterView {
                 name: seen.name,

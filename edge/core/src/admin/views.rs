@@ -92,6 +92,6 @@ fn name_of(edge: Edge<'_>, holder: Holder) -> Result<String> {
         return Ok(requester.name);
     }
     Ok(edge
-        .read::<Seen>(&Seen::key(holder))?
+        .cached::<Seen>(&Seen::key(holder))?
         .map_or_else(|| hex::encode(holder.0), |seen| seen.name))
 }

@@ -48,12 +48,7 @@ pub fn challenge(edge: Edge<'_>, hello: &Hello) -> Result<Signed<Challenge>> {
     names::name("requester's name", &hello.name, names::MAX_REQUESTER)?;
     let (now, anchors) = (edge.now()?, anchors_digest(edge)?);
     let expires = Time(now.0 + CHALLENGE_LIFE_MS);
-    // A damaged cache entry is a miss, and the next grant replaces it.
-    let key = Seen::key(names::digest(&hello.name));
-    let seen = edge
-        .store
-        .get(&key)?
-        .and_then(|record| crate::store::envelope::open::<Seen>(&key, &record).ok());
+    let seen = edge.cached::<Seen>(&Seen::key(names::digest(&hello.name)))?;
     let checked = seen
         .filter(|seen| {
             seen.name == hello.name

@@ -121,6 +121,7 @@ impl Tag {
         }
         if self.epoch < site.epoch {
             (self.epoch, self.clock) = (site.epoch, self.clock.min(site.epoch));
+            self.account.rewind(site.epoch);
             self.progress.counter = self.progress.counter.max(self.progress.ceiling(site.epoch));
             if !site.trusts_budgets {
                 self.account.presume_spent(site.epoch);

@@ -16,6 +16,11 @@ impl Edge<'_> {
         self.store.get(key)?.map(|record| envelope::open(key, &record)).transpose()
     }
 
+    /// The cache entry at `key`. A damaged one is a miss, and the next write replaces it.
+    pub(crate) fn cached<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        Ok(self.store.get(key)?.and_then(|record| envelope::open(key, &record).ok()))
+    }
+
     /// Writes a record at a key that nobody else is writing, or where the last writer may win.
     pub fn create(&self, key: &str, record: &impl Serialize) -> Result<()> {
         self.store.set(key, &envelope::fresh(record))

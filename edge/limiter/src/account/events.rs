@@ -47,6 +47,14 @@ impl Account {
         };
     }
 
+    /// Takes back the time past `now`, after a clock that ran ahead. Levels stay as they are;
+    /// without this, none would drain until that time came.
+    pub fn rewind(&mut self, now: Time) {
+        let usages = self.entries.iter_mut().map(|(_, usage)| usage).chain(&mut self.presumed);
+        let own = [&mut self.latest, &mut self.started, &mut self.origin.at];
+        usages.map(|usage| &mut usage.at).chain(own).for_each(|time| *time = now.min(*time));
+    }
+
     /// Assumes the worst of a time whose records are lost, as after a restore from backup.
     ///
     /// Every holder that is passed as `presumed` counts as having been at the highest possible level
