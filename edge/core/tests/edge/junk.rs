@@ -96,10 +96,8 @@ fn damaged_records_give_answers_and_no_panic() {
     let mut refused = 0;
     for _ in 0..2000 {
         *world.store.contents() = sound.clone();
-        mutate(
-            &mut rng,
-            world.store.contents().records.get_mut(keys[rng.usize(..keys.len())]).unwrap(),
-        );
+        let key = keys[rng.usize(..keys.len())];
+        mutate(&mut rng, world.store.contents().records.get_mut(key).unwrap());
         let mut copy = joulegate_protocol::requester::Requester {
             identity: nurse.identity.clone(),
             platform: &world,
