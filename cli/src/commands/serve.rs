@@ -173,7 +173,7 @@ fn spin(
     spin.arg("up")
         .arg("--from")
         .arg(std::path::absolute(app.unwrap_or(&built_in))?.join("spin.toml"));
-    spin.args(["--listen", &address.to_string(), "--log-dir", "", "--variable"]).arg(variables);
+    spin.args(["--listen", &address.to_string(), "--variable"]).arg(variables);
     spin.arg("--runtime-config-file").arg(std::path::absolute(site.path(file::RUNTIME_CONFIG))?);
     if let Some((cert, key)) = tls {
         spin.arg("--tls-cert").arg(cert).arg("--tls-key").arg(key);

@@ -61,12 +61,15 @@ impl Site {
     /// Brings up to date the two files that `spin up` takes.
     pub fn write_spin_files(&self) -> Result<()> {
         let (url, path) = (self.secrets.redis_url.as_str(), file::STORE);
-        let runtime_config = match self.settings.store {
+        let mut runtime_config = match self.settings.store {
             StoreKind::Sqlite => toml! { [key_value_store.default] type = "spin" path = path },
             StoreKind::SpinRedis => toml! { [key_value_store.default] type = "redis" url = url },
             // Unused, so let it be the one in memory.
             StoreKind::Redis => toml! { [key_value_store.default] type = "spin" },
         };
+        // The log goes to standard error alone, and memory is limited as on the embedded host.
+        let max_memory = joulegate_host::MAX_MEMORY as i64;
+        runtime_config.extend(toml! { log_dir = "" max_instance_memory = max_memory });
         let heading = "# joulegate makes this from the site's other files, and will overwrite it. It holds secrets.";
         files::write(
             &self.path(file::VARIABLES),

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use joulegate_edge::{
     Result, Store,
-    store::{Verdict, Watched, failed},
+    store::{Verdict, Watched, failed, redis::Redis},
 };
 use joulegate_protocol::exchange::Refusal;
 
@@ -12,6 +12,7 @@ use self::bindings::wasi::keyvalue::{
     atomics::{self, Cas, CasError},
     store::{self, Bucket, Error},
 };
+use crate::redis::Lazy;
 
 #[allow(unsafe_code, clippy::undocumented_unsafe_blocks, reason = "generated")]
 mod bindings {
@@ -19,15 +20,24 @@ mod bindings {
 }
 
 /// Opened when first needed, so that junk costs no connection.
-#[derive(Default)]
-pub struct KeyValue(OnceCell<Result<Bucket>>);
+pub struct KeyValue {
+    bucket: OnceCell<Result<Bucket>>,
+    /// wasi:keyvalue does not say what is behind it. This is the Redis that the operator says is.
+    behind: Option<Redis<Lazy>>,
+}
 
 impl KeyValue {
+    pub fn new() -> Self {
+        Self { bucket: OnceCell::new(), behind: crate::redis::open() }
+    }
+
     fn bucket(&self) -> Result<&Bucket> {
-        self.0
-            .get_or_init(|| store::open("default").map_err(explain))
-            .as_ref()
-            .map_err(Clone::clone)
+        let open = || {
+            // Spin's Redis store waits minutes for a server that is away. Asking directly fails at once.
+            self.behind.iter().try_for_each(Redis::ping)?;
+            store::open("default").map_err(explain)
+        };
+        self.bucket.get_or_init(open).as_ref().map_err(Clone::clone)
     }
 }
 
@@ -77,8 +87,7 @@ impl Store for KeyValue {
         }))
     }
 
-    /// wasi:keyvalue does not say what is behind it, so ask the Redis that the operator has named.
     fn durability_fault(&self) -> Result<Option<String>> {
-        crate::redis::open().map_or(Ok(None), |redis| redis.durability_fault())
+        self.behind.as_ref().map_or(Ok(None), Redis::durability_fault)
     }
 }

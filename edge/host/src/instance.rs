@@ -15,7 +15,7 @@ use crate::{
     redis::Pool,
 };
 
-/// As on Akamai Functions.
+/// The most memory for one instance, in bytes: as on Akamai Functions.
 pub const MAX_MEMORY: usize = 128 << 20;
 
 /// What the manifest gives one component.

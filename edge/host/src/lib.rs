@@ -13,6 +13,7 @@ mod server;
 
 pub use self::{
     app::{App, Options},
+    instance::MAX_MEMORY,
     server::serve,
 };
 

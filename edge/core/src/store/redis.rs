@@ -36,6 +36,11 @@ pub struct Redis<C> {
 }
 
 impl<C: Connection> Redis<C> {
+    /// Refuses unless the server answers.
+    pub fn ping(&self) -> Result<()> {
+        self.run("PING", &[]).map(drop)
+    }
+
     fn run(&self, command: &str, arguments: &[&[u8]]) -> Result<Vec<Value>> {
         self.connection.execute(command, arguments).map_err(failed)
     }
@@ -108,7 +113,7 @@ impl<C: Connection> Store for Redis<C> {
         let arguments: Vec<&[u8]> =
             ["GET"].into_iter().chain(NEEDED.map(|(name, _)| name)).map(str::as_bytes).collect();
         let Ok(reply) = self.run("CONFIG", &arguments) else {
-            self.run("PING", &[])?;
+            self.ping()?;
             return Ok(Some("Redis will not show its persistence settings (CONFIG GET, Redis 7 or later); if it is durable, set trust_redis".into()));
         };
         let settings: Vec<String> = texts(reply).collect();

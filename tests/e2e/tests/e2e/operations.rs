@@ -102,12 +102,12 @@ fn a_profile_from_plan_changes_a_running_site_and_refills_nobody() {
         (0..30).take_while(|_| site.run_as("nurse", &["ticket", tag]).code == Some(0)).count()
     };
     assert_eq!(drain(&site, "Pump"), 10);
-    run(&mut site.command(&["plan", "--burst", "12", "--write", "deep.toml"])).ok();
+    run(&mut site.command(&["plan", "--burst", "12", "--out", "deep.toml"])).ok();
     site.run(&["profile", "set", "deep.toml"]).ok();
     assert_eq!(drain(&site, "Pump"), 2);
 
     // An edit of the site's own file is applied by the next start.
-    run(&mut site.command(&["plan", "--burst", "3", "--write", "site/profile.toml"])).ok();
+    run(&mut site.command(&["plan", "--burst", "3", "--out", "site/profile.toml"])).ok();
     site.restart();
     site.run(&["tag", "add", "Chair"]).ok();
     assert_eq!((drain(&site, "Chair"), drain(&site, "Pump")), (3, 0));
