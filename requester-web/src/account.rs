@@ -2,7 +2,7 @@
 
 use joulegate_dom::{self as dom, window};
 use joulegate_protocol::{
-    exchange::Invite,
+    exchange::{Invite, path},
     requester::{Error, Identity, Platform, Requester},
 };
 
@@ -10,14 +10,17 @@ use crate::{problem::Problem, vault::Vault};
 
 const IDENTITY: &str = "identity";
 
-/// A proxied command may take the edge 20 seconds.
-const TIMEOUT_MS: u32 = 25_000;
+/// A proxied command may take the edge 20 seconds. The greeting before it takes none, so a dead
+/// network is noticed sooner.
+const REQUEST_MS: u32 = 25_000;
+const OTHER_MS: u32 = 10_000;
 
 pub struct Browser;
 
 impl Platform for Browser {
     async fn post(&self, url: &str, body: &[u8]) -> Result<(u16, Vec<u8>), String> {
-        dom::post(url, None, body, TIMEOUT_MS).await
+        let timeout = if url.ends_with(path::REQUEST) { REQUEST_MS } else { OTHER_MS };
+        dom::post(url, None, body, timeout).await
     }
 
     async fn sleep(&self, milliseconds: u32) {

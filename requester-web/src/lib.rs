@@ -13,7 +13,7 @@ mod wallet;
 
 use std::cell::Cell;
 
-use joulegate_dom::{drop_fragment, fragment, listen, spawn, window};
+use joulegate_dom::{by_id, drop_fragment, fragment, is_watched, listen, spawn, window};
 use joulegate_protocol::wire::TagId;
 use wasm_bindgen::prelude::wasm_bindgen;
 
@@ -57,10 +57,13 @@ fn start() {
         }));
         screen::wire(app);
         listen(&window(), "hashchange", move |_| spawn(app.route()));
-        listen(&window(), "online", move |_| {
-            app.list.expire();
-            spawn(app.catch_up());
-        });
+        for event in ["online", "visibilitychange"] {
+            listen(&window(), event, move |_| {
+                if is_watched() {
+                    spawn(app.catch_up());
+                }
+            });
+        }
         app.catch_up().await;
     });
 }
@@ -85,8 +88,12 @@ impl App {
         }
     }
 
-    /// Brings the screen and the edge up to date, at the start and when the network returns.
+    /// Brings the screen and the edge up to date: at the start, and when the network or the person
+    /// comes back. It leaves the welcome screen alone, which may hold the only copy of an invite.
     async fn catch_up(&'static self) {
+        if by_id("welcome").is_shown() {
+            return;
+        }
         self.route().await;
         if find::report(self).await > 0 {
             screen::tag::refresh(self).await;

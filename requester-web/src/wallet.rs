@@ -10,7 +10,7 @@ use joulegate_protocol::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::vault::Vault;
+use crate::{problem::Problem, vault::Vault};
 
 const TICKETS: &str = "ticket/";
 
@@ -33,7 +33,7 @@ pub enum Stage {
 pub struct Wallet(pub Vault);
 
 impl Wallet {
-    pub async fn keep(&self, entry: &Entry) -> Result<(), crate::problem::Problem> {
+    pub async fn keep(&self, entry: &Entry) -> Result<(), Problem> {
         self.0.put(&name(&entry.pass), entry).await
     }
 

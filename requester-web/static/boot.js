@@ -7,7 +7,8 @@ try {
   const { default: start } = await import(module);
   await start();
 } catch (error) {
-  const advice = "This page could not start. Check the connection and reload, or update the browser.";
+  const advice =
+    "This page could not start. Check the connection and reload, or update the browser.";
   document.getElementById("loading")?.replaceChildren(advice);
   throw error;
 }

@@ -27,7 +27,7 @@ fn row(console: &'static Console, gateway: &GatewayView) -> El {
             .with([el("span").text(&gateway.name), el("small").say(&gateway.location)]),
         el("td").text(&gateway.address),
         el("td").text(&reported),
-        el("td").text(&gateway.tags_heard.to_string()),
+        el("td").text(&count(gateway.tags_heard as usize, "tag")),
         el("td.buttons").with([button]),
     ])
 }

@@ -17,7 +17,8 @@ use std::cell::{Cell, RefCell};
 
 use joulegate_api::{ListGateways, ListRequesters, ListTags, ShowSite, SiteView};
 use joulegate_dom::{
-    by_id, drop_fragment, fragment, listen, now, show_screen, sleep, spawn, window, words::sentence,
+    by_id, drop_fragment, fragment, is_watched, listen, now, show_screen, sleep, spawn, window,
+    words::sentence,
 };
 use wasm_bindgen::prelude::wasm_bindgen;
 
@@ -54,13 +55,19 @@ fn start() {
     });
     by_id("sign-out").on("click", sign_out);
     by_id("refresh").on("click", move || spawn(console.load()));
-    listen(&window(), "hashchange", move |_| console.route());
+    listen(&window(), "hashchange", move |_| {
+        by_id("refusal").say("");
+        console.route();
+    });
 
     console.route();
     spawn(async move {
+        if api::token().is_some() {
+            console.load().await;
+        }
         loop {
-            let visible = window().document().is_some_and(|document| !document.hidden());
-            if visible && api::token().is_some() && now() >= console.due.get() {
+            let live = is_watched() && !by_id("labels-screen").is_shown();
+            if live && api::token().is_some() && now() >= console.due.get() {
                 console.load().await;
             }
             sleep(1000).await;

@@ -9,7 +9,7 @@ use joulegate_dom::{
     El, by_id, el, resolved,
     search::{Query, Terms, natural_order},
     spawn, window,
-    words::date,
+    words::moment,
 };
 
 use crate::{Console, api::all, chart::qr, dialog, fleet, pager};
@@ -66,10 +66,7 @@ fn row(console: &'static Console, person: &RequesterView) -> El {
         RequesterState::Outside => ("span.badge.good", "Outside CA"),
         RequesterState::Revoked => ("span.badge.bad", "Revoked"),
     };
-    let link = person.invite_expires.map_or("–".into(), |expires| {
-        let tense = if expires < console.now() { "Expired" } else { "Good until" };
-        format!("{tense} {}", date(expires))
-    });
+    let link = person.invite_expires.map(|expires| format!("Good until {}", moment(expires)));
     let name = person.name.clone();
     let again = el("button")
         .attr("id", &format!("invite-again-{name}"))
@@ -80,7 +77,7 @@ fn row(console: &'static Console, person: &RequesterView) -> El {
     el("tr").with([
         el("th").attr("scope", "row").text(&person.name),
         el("td").with([el(badge).text(state)]),
-        el("td").text(&link),
+        el("td").text(&link.unwrap_or_default()),
         el("td.buttons")
             .with(revoke.then(|| revoke_control(console, "person", &person.name)))
             .with([again]),
@@ -122,7 +119,7 @@ async fn invite(console: &'static Console, name: String) {
     by_id("invitation-title").text(&format!("Invite for {}", invitation.name));
     by_id("invitation-qr").fill([qr(&invitation.url, "QR code of the invite link")]);
     by_id("invitation-link").set_value(&invitation.url);
-    by_id("invitation-expires").text(&date(invitation.expires));
+    by_id("invitation-expires").text(&moment(invitation.expires));
     by_id("copy").text("Copy link");
     dialog::open("invitation");
     reload(console).await;

@@ -16,7 +16,12 @@ fn document() -> Document {
 
 /// The element with this id in the page's HTML.
 pub fn by_id(id: &str) -> El {
-    El(document().get_element_by_id(id).unwrap_or_else(|| panic!("the page has no #{id}")))
+    try_id(id).unwrap_or_else(|| panic!("the page has no #{id}"))
+}
+
+/// The element with this id, if there is one now.
+pub fn try_id(id: &str) -> Option<El> {
+    document().get_element_by_id(id).map(El)
 }
 
 /// A new element from `name.class.class`.
@@ -65,6 +70,11 @@ impl El {
         self.flag("hidden", !shown)
     }
 
+    /// Whether [`Self::show`] left it shown.
+    pub fn is_shown(&self) -> bool {
+        !self.0.has_attribute("hidden")
+    }
+
     /// Shows it with this text, or hides it if there is none.
     pub fn say(self, text: &str) -> Self {
         self.text(text).show(!text.is_empty())
@@ -82,9 +92,7 @@ impl El {
     pub fn fill(self, children: impl IntoIterator<Item = El>) -> Self {
         let focused = document().active_element().filter(|active| self.0.contains(Some(active)));
         let this = self.text("").with(children);
-        if let Some(heir) = focused.and_then(|old| document().get_element_by_id(&old.id())) {
-            El(heir).focus();
-        }
+        focused.and_then(|old| try_id(&old.id())).map(El::focus);
         this
     }
 

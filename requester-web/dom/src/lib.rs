@@ -14,13 +14,18 @@ pub use wasm_bindgen_futures::spawn_local as spawn;
 use web_sys::{AbortSignal, Headers, RequestInit, Response, Window};
 
 pub use self::{
-    element::{El, by_id, el, listen, svg},
+    element::{El, by_id, el, listen, svg, try_id},
     wait::{Latch, resolved, sleep, within},
 };
 
 /// The page's window.
 pub fn window() -> Window {
     web_sys::window().expect("the pages run in a window")
+}
+
+/// Whether the tab is in front on a screen that is on.
+pub fn is_watched() -> bool {
+    window().document().is_some_and(|document| !document.hidden())
 }
 
 /// Unix seconds, by the device's clock.

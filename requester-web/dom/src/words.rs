@@ -1,6 +1,7 @@
 //! Numbers and times as people read them.
 
-use js_sys::{Date, JSON};
+use js_sys::{Array, Date, Function, Intl::DateTimeFormat, JSON};
+use wasm_bindgen::JsValue;
 
 /// Below this a CR2032 is on the steep end of its curve.
 pub const LOW_BATTERY_MV: u16 = 2500;
@@ -35,8 +36,21 @@ pub fn ago(then: u64, now: u64) -> String {
 
 /// "5 Mar 2027", in the device's time zone.
 pub fn date(unix: u64) -> String {
-    let style = JSON::parse(r#"{"dateStyle":"medium"}"#).unwrap_or_default();
-    Date::new(&(unix as f64 * 1000.0).into()).to_locale_date_string("en-GB", &style).into()
+    thread_local! {
+        // Making a formatter takes far longer than using one.
+        static FORMAT: Function = {
+            let style = JSON::parse(r#"{"dateStyle":"medium"}"#).unwrap_or_default();
+            DateTimeFormat::new(&Array::of1(&"en-GB".into()), &style.into()).format()
+        };
+    }
+    let date = FORMAT.with(|format| format.call1(&JsValue::NULL, &(unix as f64 * 1000.0).into()));
+    date.ok().and_then(|date| date.as_string()).unwrap_or_else(|| "the far future".into())
+}
+
+/// "5 Mar 2027, 14:05", in the device's time zone.
+pub fn moment(unix: u64) -> String {
+    let time = Date::new(&(unix as f64 * 1000.0).into());
+    format!("{}, {:02}:{:02}", date(unix), time.get_hours(), time.get_minutes())
 }
 
 /// A message of the edge's as a sentence.

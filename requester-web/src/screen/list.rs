@@ -3,9 +3,9 @@
 use std::cell::{Cell, RefCell};
 
 use joulegate_dom::{
-    El, by_id, el,
+    El, by_id, el, now,
     search::{Query, Terms, natural_order},
-    window,
+    try_id, window,
     words::{count, grouped, joined},
 };
 use joulegate_protocol::{exchange::Label, wire::TagId};
@@ -16,14 +16,17 @@ use crate::App;
 /// Rows are what is slow, so only this many are drawn until more are asked for.
 const ROWS: usize = 40;
 
+/// How long a list from the edge is shown without asking again.
+const FRESH_S: u64 = 600;
+
 #[derive(Default)]
 pub struct List {
     tags: RefCell<Vec<(Label, Terms)>>,
     /// The tags for which the wallet has a ticket.
     ticketed: RefCell<Vec<TagId>>,
     more_rows: Cell<usize>,
-    /// Whether `tags` came from the edge, or is on its way, since the page opened.
-    current: Cell<bool>,
+    /// When the edge was last asked for `tags`, in Unix seconds; 0 if that failed.
+    asked: Cell<u64>,
 }
 
 pub fn wire(app: &'static App) {
@@ -54,12 +57,13 @@ pub async fn show(app: &App) {
         list.set(app.vault.get(&record).await.unwrap_or_default());
     }
     list.draw();
-    if came_from.is_some() {
-        by_id("list-title").focus();
+    if let Some(tag) = came_from {
+        try_id(&format!("row-{tag}")).unwrap_or_else(|| by_id("list-title")).focus();
     }
-    if list.current.replace(true) {
+    if now().abs_diff(list.asked.get()) < FRESH_S {
         return;
     }
+    list.asked.set(now());
 
     explain("list-note", None);
     if list.tags.borrow().is_empty() {
@@ -89,7 +93,7 @@ pub async fn show(app: &App) {
 impl List {
     /// Has the next showing ask the edge again.
     pub fn expire(&self) {
-        self.current.set(false);
+        self.asked.set(0);
     }
 
     pub fn forget(&self) {
@@ -143,7 +147,7 @@ impl List {
     fn row(&self, label: &Label) -> El {
         let ticket = self.ticketed.borrow().contains(&label.id);
         let link = el("a")
-            .attr("id", &format!("tag-{}", label.id))
+            .attr("id", &format!("row-{}", label.id))
             .attr("href", &format!("#tag={}", label.id))
             .with([
                 el("strong").text(&label.name),

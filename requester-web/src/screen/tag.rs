@@ -22,8 +22,13 @@ const BUTTONS: [&str; 3] = ["find", "proxy", "save"];
 /// Each saved ticket is a find spent, and goes stale once the tag has served 128 later ones.
 const MAX_SAVED: usize = 3;
 
+/// A tag flashes for five seconds.
+const FLASHING_MS: u32 = 5000;
+const FLASHING: &str = "The tag is flashing";
+
 #[derive(Default)]
 pub struct TagScreen {
+    taps: Cell<u32>,
     shown: Cell<Option<TagId>>,
     known: RefCell<Option<Known>>,
 }
@@ -148,7 +153,7 @@ async fn draw(app: &App) {
     by_id("save").show(direct && tickets < MAX_SAVED);
 }
 
-async fn tapped(app: &App, action: Action) {
+async fn tapped(app: &'static App, action: Action) {
     let Some(Known { status, .. }) = app.tag.known.borrow().clone() else { return };
     if app.busy.get() {
         return;
@@ -160,6 +165,7 @@ async fn tapped(app: &App, action: Action) {
         }
     };
     set_busy(app, true);
+    app.tag.taps.update(|taps| taps + 1);
     explain(NOTE, None);
     let progress = |step| on_screen("busy", waiting_for(step), "");
     let find = Find { app, status: &status, progress: &progress };
@@ -182,6 +188,7 @@ async fn tapped(app: &App, action: Action) {
         Ok(Some(found)) => {
             let (headline, detail) = outcome(&found);
             on_screen("lit", headline, detail);
+            spawn(go_dark(app));
             match found {
                 // Any other failure leaves the receipt in the wallet, to be sent later.
                 Found::Ticket { pass, receipt, .. } => {
@@ -201,6 +208,21 @@ async fn tapped(app: &App, action: Action) {
     refresh(app).await;
 }
 
+/// Turns the LED on the screen off with the real one, unless something else has happened since.
+async fn go_dark(app: &App) {
+    let tap = app.tag.taps.get();
+    sleep(FLASHING_MS).await;
+    if app.tag.taps.get() == tap {
+        let headline = by_id("headline");
+        if headline.0.text_content().as_deref() == Some(FLASHING) {
+            headline.text("The tag has flashed");
+        }
+        if by_id("stage").0.get_attribute("data-light").as_deref() == Some("lit") {
+            by_id("stage").attr("data-light", "idle");
+        }
+    }
+}
+
 fn waiting_for(step: Step) -> &'static str {
     match step {
         Step::Choosing => "Pick the tag in the list…",
@@ -213,7 +235,6 @@ fn waiting_for(step: Step) -> &'static str {
 }
 
 fn outcome(found: &Found) -> (&'static str, &'static str) {
-    const FLASHING: &str = "The tag is flashing";
     match found {
         Found::Ticket { shown_before: false, .. } => (FLASHING, "It took this phone's ticket."),
         // A tag repeats the receipt for its last ticket without serving again.
