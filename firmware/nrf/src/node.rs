@@ -76,7 +76,11 @@ impl<C: Chip, P: Programmer> Node<C, P> {
     #[inline]
     pub fn written(&mut self, bytes: &[u8]) -> Option<Value> {
         let Self { radio, tag, hardware } = self;
-        radio.written(bytes, |request| tag.handle(&mut C::default(), hardware, request))
+        radio.written(
+            bytes,
+            #[inline(always)]
+            |request| tag.handle(&mut C::default(), hardware, request),
+        )
     }
 
     /// The next thing for the stack to do. With `None`, the alarm is set and the chip may sleep.

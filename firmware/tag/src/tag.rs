@@ -90,6 +90,7 @@ impl<F: Flash, const SIZE: u32> Tag<F, SIZE> {
 
     /// Judges a request from any transport. Unless it is genuine, it costs at most two AES blocks
     /// and touches neither flash nor services.
+    #[inline(always)]
     pub fn handle(
         &mut self,
         aes: &mut impl Aes,
@@ -136,6 +137,7 @@ impl<F: Flash, const SIZE: u32> Tag<F, SIZE> {
         self.check(aes, Voucher::Command, Claim { service, counter, mac })
     }
 
+    #[inline(always)]
     fn check(&self, aes: &mut impl Aes, voucher: Voucher, claim: Claim) -> Result<Claim, Code> {
         let genuine = self.key.mac(aes, voucher, claim.service, claim.counter) == claim.mac;
         if genuine { Ok(claim) } else { Err(Code::UNAUTHORIZED) }

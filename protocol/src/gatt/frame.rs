@@ -80,10 +80,13 @@ impl Value {
 
     /// A copy of `bytes`; `None` if they are too many.
     pub fn new(bytes: &[u8]) -> Option<Self> {
-        Self::join(&[bytes])
+        let mut value = Self::default();
+        value.append(bytes)?;
+        Some(value)
     }
 
     /// An empty message.
+    #[inline]
     pub fn empty(flags: Flags) -> Self {
         let mut value = Self { len: 1, ..Self::default() };
         value.bytes[0] = flags.bits();
@@ -92,32 +95,45 @@ impl Value {
 
     /// A POST without a token; `None` if it does not fit.
     pub fn post(flags: Flags, resource: Resource, payload: &[u8]) -> Option<Self> {
-        let path = resource.path();
-        let head = [flags.bits(), Code::POST.0, (URI_PATH as u8) << 4 | path.len() as u8];
-        Self::join(&[&head, path, marker(payload), payload])
+        let (mut value, path) = (Self::empty(flags), resource.path());
+        value.append(&[Code::POST.0, (URI_PATH as u8) << 4 | path.len() as u8])?;
+        value.append(path)?;
+        value.append_payload(payload)?;
+        Some(value)
     }
 
     /// A response; `None` if it does not fit.
+    #[inline(always)]
     pub fn response(flags: Flags, code: Code, token: &[u8], payload: &[u8]) -> Option<Self> {
-        let head = [flags.bits() | token.len() as u8, code.0];
-        Self::join(&[&head, token, marker(payload), payload]).filter(|_| token.len() <= MAX_TOKEN)
+        let mut value = Self { len: 2, ..Self::default() };
+        value.bytes[0] = flags.bits() | token.len() as u8;
+        value.bytes[1] = code.0;
+        value.append(token).filter(|()| token.len() <= MAX_TOKEN)?;
+        value.append_payload(payload)?;
+        Some(value)
     }
 
     /// What goes on the air.
+    #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         self.bytes.get(..self.len).unwrap_or_default()
     }
 
-    fn join(parts: &[&[u8]]) -> Option<Self> {
-        let mut value = Self::default();
-        for &byte in parts.iter().copied().flatten() {
-            *value.bytes.get_mut(value.len)? = byte;
-            value.len += 1;
+    #[inline]
+    fn append_payload(&mut self, payload: &[u8]) -> Option<()> {
+        if !payload.is_empty() {
+            self.append(&[PAYLOAD_MARKER])?;
         }
-        Some(value)
+        self.append(payload)
     }
-}
 
-fn marker(payload: &[u8]) -> &'static [u8] {
-    if payload.is_empty() { &[] } else { &[PAYLOAD_MARKER] }
+    /// A byte at a time: on a Cortex-M0, `memcpy` takes longer to start than this to finish.
+    #[inline]
+    fn append(&mut self, bytes: &[u8]) -> Option<()> {
+        for &byte in bytes {
+            *self.bytes.get_mut(self.len)? = byte;
+            self.len += 1;
+        }
+        Some(())
+    }
 }

@@ -13,7 +13,7 @@ const MAX_TOKEN: usize = Value::MAX - Receipt::LEN - 3;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Peripheral {
     acknowledge: bool,
-    previous: Value,
+    previous: Option<Mark>,
 }
 
 impl Peripheral {
@@ -31,25 +31,48 @@ impl Peripheral {
         written: &[u8],
         serve: impl FnOnce(Request<'_>) -> Reply,
     ) -> Option<Value> {
-        if written.len() > Value::MAX || written == self.previous.as_bytes() {
+        let Frame { flags, code, token, body } = Frame::parse(written)?;
+        let mark = Mark::of(written, token);
+        if written.len() > Value::MAX || self.previous.replace(mark) == Some(mark) {
             return None;
         }
-        let frame = Frame::parse(written)?;
-        if frame.flags.confirm {
-            self.acknowledge = frame.flags.id;
+        if flags.confirm {
+            self.acknowledge = flags.id;
         }
-        let flags = Flags { id: true, confirm: false, acknowledge: self.acknowledge };
-        let reply = frame.code.filter(|code| code.class() == 0).map(|method| {
-            match frame.body.request(method) {
-                Ok(_) if frame.token.len() > MAX_TOKEN => Reply::Refused(Code::BAD_REQUEST),
-                Ok(request) => serve(request),
-                Err(code) => Reply::Refused(code),
+        let ours = Flags { id: true, confirm: false, acknowledge: self.acknowledge };
+        let Some(method) = code.filter(|code| code.class() == 0) else {
+            return flags.confirm.then(|| Value::empty(ours));
+        };
+        let reply = match body.request(method) {
+            Ok(_) if token.len() > MAX_TOKEN => Reply::Refused(Code::BAD_REQUEST),
+            Ok(request) => serve(request),
+            Err(code) => Reply::Refused(code),
+        };
+        match reply {
+            Reply::Served(receipt) => {
+                Value::response(ours, Code::CHANGED, token, &receipt.to_bytes())
             }
-        });
-        self.previous = Value::new(written)?;
-        let Some(reply) = reply else { return frame.flags.confirm.then(|| Value::empty(flags)) };
-        let receipt = reply.payload();
-        Value::response(flags, reply.code(), frame.token, receipt.as_ref().map_or(&[], |r| r))
+            Reply::Refused(code) => Value::response(ours, code, token, &[]),
+        }
+    }
+}
+
+/// What tells a message from the one before. The draft lets that be header and token alone, which
+/// spares a forgery the copying. The MAC's end is added for centrals that never change their id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Mark {
+    ends: u32,
+    token: u64,
+}
+
+impl Mark {
+    #[inline]
+    fn of(frame: &[u8], token: &[u8]) -> Self {
+        let ends = match *frame {
+            [a, b, .., y, z] => u32::from_le_bytes([a, b, y, z]),
+            _ => frame.iter().fold(1, |ends, &byte| ends << 8 | u32::from(byte)),
+        };
+        Self { ends, token: token.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte)) }
     }
 }
 

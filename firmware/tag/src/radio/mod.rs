@@ -134,15 +134,19 @@ impl Radio {
             return None;
         };
         link.writes_left = writes_left;
-        link.peripheral.receive(bytes, |request| {
-            let verdict = handle(request);
-            // A repeat earns nothing, as whoever overheard the original can send one.
-            if matches!(verdict, Verdict::Served { .. }) && link.lingers < LINGERS {
-                (link.spent, link.time_left) = (Energy::default(), LINGER);
-                link.lingers += 1;
-            }
-            verdict.reply()
-        })
+        link.peripheral.receive(
+            bytes,
+            #[inline(always)]
+            |request| {
+                let verdict = handle(request);
+                // A repeat earns nothing, as whoever overheard the original can send one.
+                if matches!(verdict, Verdict::Served { .. }) && link.lingers < LINGERS {
+                    (link.spent, link.time_left) = (Energy::default(), LINGER);
+                    link.lingers += 1;
+                }
+                verdict.reply()
+            },
+        )
     }
 
     /// The link is gone, whoever ended it.
@@ -156,23 +160,19 @@ impl Radio {
 
     /// The next thing to do, each once.
     pub fn poll(&mut self) -> Option<Action> {
-        if self.patience()? > Ticks::ZERO {
+        let Some(link) = &mut self.link else {
+            let due = self.patience()? == Ticks::ZERO;
+            self.advertising = due;
+            return due.then_some(Action::Advertise);
+        };
+        if link.closing {
             return None;
         }
-        Some(match &mut self.link {
-            None => {
-                self.advertising = true;
-                Action::Advertise
-            }
-            Some(link) if link.patience() == Ticks::ZERO => {
-                link.closing = true;
-                Action::Disconnect
-            }
-            Some(link) => {
-                link.until_slow = None;
-                Action::SlowDown
-            }
-        })
+        link.closing = link.time_left == Ticks::ZERO || link.spent >= Energy::events(LINK_EVENTS);
+        if link.closing {
+            return Some(Action::Disconnect);
+        }
+        link.until_slow.take_if(|left| *left == Ticks::ZERO).map(|_| Action::SlowDown)
     }
 
     /// The time until there is something to do; `None` if only the stack can bring that about.

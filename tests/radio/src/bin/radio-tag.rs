@@ -1,0 +1,78 @@
+//! The rig as a program, for joining the image to a browser's emulated Bluetooth.
+//!
+//! Each line of input is a request in JSON, and gets one line in answer. Virtual time passes only
+//! in `advance`, and in `write` until the tag has answered. A request that cannot be met, such as
+//! a write with no link, gets `error`.
+
+use std::{fs, io, path::PathBuf, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+use joulegate_images::{Firmware, Memory};
+use joulegate_radio_tests::{Peer, Rig, Subscription};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+/// Runs an nRF51 Bluetooth image, and speaks JSON lines on standard input and output
+#[derive(Parser)]
+struct Options {
+    /// A file from `joulegate tag image`
+    #[arg(long)]
+    hex: PathBuf,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "op", rename_all = "lowercase")]
+enum Request {
+    Advertisement,
+    Connect,
+    Subscribe,
+    Write { hex: String },
+    Read,
+    Advance { ms: u32 },
+    Disconnect,
+}
+
+fn main() -> Result<()> {
+    let path = Options::parse().hex;
+    let text = fs::read_to_string(&path).with_context(|| path.display().to_string())?;
+    let memory = Memory::from_hex(&text).with_context(|| path.display().to_string())?;
+    let has_application = memory.word(Firmware::Nrf51Radio.layout().code.start) != u32::MAX;
+    ensure!(has_application, "{} is not an nRF51 Bluetooth image", path.display());
+    let mut rig = Rig::new(&memory);
+    for line in io::stdin().lines() {
+        let mut answer = carry_out(&mut rig, &line?)
+            .unwrap_or_else(|error| json!({ "error": error.to_string() }));
+        answer["connected"] = rig.is_connected().into();
+        answer["led"] = rig.led().into();
+        answer["led_flashes"] = rig.led_flashes().into();
+        answer["indications"] = rig.pushed().iter().map(hex::encode).collect();
+        println!("{answer}");
+    }
+    Ok(())
+}
+
+fn carry_out(rig: &mut Rig, line: &str) -> Result<Value> {
+    match serde_json::from_str(line)? {
+        Request::Advertisement => {
+            let seen = rig.advertisement().context("the tag is not advertising")?;
+            let services: Vec<_> = seen.services.iter().map(ToString::to_string).collect();
+            return Ok(json!({ "name": seen.name, "services": services }));
+        }
+        Request::Connect => {
+            rig.advertisement().context("the tag is not advertising")?;
+            rig.connect(Peer::PHONE);
+        }
+        Request::Advance { ms } => rig.advance(Duration::from_millis(ms.into())),
+        Request::Disconnect => rig.disconnect(),
+        _ if !rig.is_connected() => anyhow::bail!("there is no link"),
+        Request::Subscribe => rig.subscribe(Subscription::Indications),
+        Request::Write { hex } => {
+            let value = hex::decode(hex).map_err(anyhow::Error::msg)?;
+            ensure!(rig.write(&value), "the value is too long");
+            rig.settle();
+        }
+        Request::Read => return Ok(json!({ "hex": hex::encode(rig.read()) })),
+    }
+    Ok(json!({}))
+}

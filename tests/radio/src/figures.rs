@@ -1,0 +1,98 @@
+//! What the image costs, measured on the rig.
+
+use std::time::Duration;
+
+use joulegate_images::Firmware;
+use joulegate_protocol::wire::{Code, Reply, Service};
+use serde::Serialize;
+
+use crate::{Message, Peer, Rig, Subscription, shipped};
+
+/// The work of judging one message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cost {
+    /// Application instructions from the write event to the call that carries the answer.
+    pub instructions: u64,
+    /// The same from waking until asleep again, with the clock, the alarm and the indication.
+    pub awake_instructions: u64,
+    /// Blocks through the AES engine.
+    pub aes_blocks: u64,
+}
+
+impl Cost {
+    /// Of refusing `message` with a wrong MAC: all of its authentication and nothing else. It is
+    /// the worse of a link's first write and one that differs only at its end from the one before.
+    pub fn of_forged(message: &Message) -> Self {
+        let mut rig = Rig::new(&shipped(&[]));
+        rig.visit(&Message::long(Service::STATUS, 1000));
+        rig.connect(Peer::PHONE);
+        rig.subscribe(Subscription::Notifications);
+        let mut frame = message.clone().forged().frame();
+        let costs = [(); 2].map(|()| {
+            let (instructions, aes_blocks) = (rig.cpu().instructions(), rig.tally().aes_blocks);
+            rig.write(&frame);
+            assert_eq!(rig.pushed(), [[0x50, Code::UNAUTHORIZED.0]]);
+            *frame.last_mut().unwrap() ^= 2;
+            Self {
+                instructions: rig.tally().instructions_to_answer,
+                awake_instructions: rig.cpu().instructions() - instructions,
+                aes_blocks: rig.tally().aes_blocks - aes_blocks,
+            }
+        });
+        costs[0].max(costs[1])
+    }
+}
+
+/// The nRF51 Bluetooth image's figures, without the SoftDevice.
+#[derive(Debug, Serialize)]
+pub struct Figures {
+    /// See [`Cost::instructions`].
+    pub forged_ticket_instructions: u64,
+    /// See [`Cost::awake_instructions`].
+    pub forged_ticket_awake_instructions: u64,
+    /// See [`Cost::aes_blocks`].
+    pub forged_ticket_aes_blocks: u64,
+    /// Code and constants, the provisioning page and the journal's pages.
+    pub flash_bytes: usize,
+    /// Code and constants alone.
+    pub code_bytes: usize,
+    /// Statics and the deepest stack seen.
+    pub ram_bytes: usize,
+}
+
+impl Figures {
+    /// Measures them.
+    pub fn measure() -> Self {
+        let forged = Cost::of_forged(&Message::ticket(Service::LED, 1001));
+        let (layout, code) = (Firmware::Nrf51Radio.layout(), Firmware::Nrf51Radio.application());
+        Self {
+            forged_ticket_instructions: forged.instructions,
+            forged_ticket_awake_instructions: forged.awake_instructions,
+            forged_ticket_aes_blocks: forged.aes_blocks,
+            flash_bytes: code.extent().len() + (layout.provision()..layout.journal().end).len(),
+            code_bytes: code.extent().len(),
+            ram_bytes: deepest_ram(),
+        }
+    }
+}
+
+/// Over a boot from a used journal, every service in every form, a page change, a flash retry,
+/// a refusal and a dropped link.
+fn deepest_ram() -> usize {
+    let mut rig = Rig::new(&shipped(&[]));
+    rig.visit(&Message::long(Service::STATUS, 1));
+    rig.power_cycle();
+    rig.flash_plan().timeouts = 1;
+    let mut counters = 2..;
+    for form in [Message::ticket, Message::short, Message::long] {
+        rig.connect(Peer::PHONE);
+        rig.subscribe(Subscription::Indications);
+        for service in [Service::STATUS, Service::LED, Service::TEMPERATURE] {
+            let message = form(service, counters.next().unwrap());
+            assert!(matches!(rig.send(&message), Some(Reply::Served(_))));
+            rig.send(&message.forged());
+        }
+        rig.advance(Duration::from_secs(10));
+    }
+    rig.cpu().ram_used()
+}

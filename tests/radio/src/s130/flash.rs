@@ -1,0 +1,101 @@
+//! Flash operations, which end later, by event, and may not happen at all.
+
+use std::time::Duration;
+
+use joulegate_tag::{fake::Tear, layout::Layout};
+
+use super::{BUSY, Outcome, S130, Timer};
+use crate::Cpu;
+
+const OPERATION_SUCCESS: u32 = 2;
+const OPERATION_ERROR: u32 = 3;
+const POWER_FAILURE_WARNING: u32 = 1;
+const PAGE: u32 = 1024;
+const ERASE_TIME: Duration = Duration::from_millis(22);
+const WORD_TIME: Duration = Duration::from_micros(48);
+
+/// What goes wrong with the coming flash operations.
+#[derive(Clone, Debug, Default)]
+pub struct FlashPlan {
+    /// How long the radio keeps each one waiting.
+    pub delay: Duration,
+    /// How many in a row it gives no time at all, so that they end in an error event.
+    pub timeouts: u32,
+    /// Whether some other event comes before each one's end.
+    pub other_events: bool,
+    /// The power goes after this many more, tearing the next.
+    pub cut: Option<(usize, Tear)>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Operation {
+    address: u32,
+    words: u32,
+    /// Where a write's words are; they are read only when it happens.
+    source: Option<u32>,
+}
+
+impl S130 {
+    pub(super) fn erase(&mut self, cpu: &mut Cpu, page: u32) -> Outcome {
+        self.begin(cpu, Operation { address: page * PAGE, words: PAGE / 4, source: None })
+    }
+
+    pub(super) fn write(
+        &mut self,
+        cpu: &mut Cpu,
+        address: u32,
+        source: u32,
+        words: u32,
+    ) -> Outcome {
+        self.begin(cpu, Operation { address, words, source: Some(source) })
+    }
+
+    fn begin(&mut self, cpu: &mut Cpu, operation: Operation) -> Outcome {
+        let Operation { address, words, source } = operation;
+        let journal = Layout::NRF51_RADIO.journal();
+        assert!(words > 0 && journal.start <= address && address + 4 * words <= journal.end);
+        if self.flash.is_some() {
+            return Err(BUSY);
+        }
+        self.flash = Some(operation);
+        self.tally.flash_operations += 1;
+        let time = source.map_or(ERASE_TIME, |_| WORD_TIME * words);
+        self.after(cpu, time.saturating_add(self.flash_plan.delay), Timer::FlashDone);
+        if self.flash_plan.other_events {
+            self.report(cpu, POWER_FAILURE_WARNING);
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish_flash(&mut self, cpu: &mut Cpu) {
+        let Operation { address, words, source } = self.flash.take().expect("an operation");
+        if self.flash_plan.timeouts > 0 {
+            self.flash_plan.timeouts -= 1;
+            return self.report(cpu, OPERATION_ERROR);
+        }
+        let mut tear = Tear::Everything;
+        match &mut self.flash_plan.cut {
+            Some((0, torn)) => (tear, self.power_is_cut) = (*torn, true),
+            Some((left, _)) => *left -= 1,
+            None => {}
+        }
+        let changed = (0..words).flat_map(|index| {
+            let old = cpu.word(address + 4 * index);
+            assert!(source.is_none() || old == u32::MAX, "a word is written twice");
+            let wanted = source.map_or(u32::MAX, |source| cpu.word(source + 4 * index));
+            (old ^ (old ^ wanted) & tear.reach(index as usize, words as usize)).to_le_bytes()
+        });
+        let changed: Vec<u8> = changed.collect();
+        cpu.write(address, &changed);
+        if source.is_none() {
+            self.tally.erases[((address - Layout::NRF51_RADIO.journal().start) / PAGE) as usize] +=
+                1;
+        }
+        self.report(cpu, OPERATION_SUCCESS);
+    }
+
+    fn report(&mut self, cpu: &mut Cpu, event: u32) {
+        self.soc_events.push_back(event);
+        cpu.peripherals_mut().signal_event();
+    }
+}

@@ -1,0 +1,147 @@
+//! Advertising and the link.
+
+use std::time::Duration;
+
+use super::{BUSY, INVALID_STATE, Outcome, S130, Timer};
+use crate::Cpu;
+
+const CONNECTED: u16 = 0x10;
+const DISCONNECTED: u16 = 0x11;
+const CONN_PARAM_UPDATE: u16 = 0x12;
+pub const SEC_PARAMS_REQUEST: u16 = 0x13;
+pub const SEC_INFO_REQUEST: u16 = 0x14;
+
+/// How a central behaves.
+#[derive(Clone, Copy, Debug)]
+pub struct Peer {
+    /// Its connection interval, in units of 1.25 ms.
+    pub interval: u16,
+    /// Whether it grants the interval that the tag asks for.
+    pub slows_down: bool,
+    /// How long it takes to acknowledge the tag's disconnection, beyond one interval.
+    pub stalls: Duration,
+}
+
+impl Peer {
+    /// A phone.
+    pub const PHONE: Self = Self { interval: 24, slows_down: true, stalls: Duration::ZERO };
+    /// The shortest interval that Bluetooth has, and no other.
+    pub const GREEDY: Self = Self { interval: 6, slows_down: false, ..Self::PHONE };
+}
+
+#[derive(Clone, Default)]
+pub struct Gap {
+    /// The device name in the GAP service.
+    pub name: Vec<u8>,
+    pub data: Vec<u8>,
+    pub scan_response: Vec<u8>,
+    /// The interval, while advertising.
+    pub advertising: Option<Duration>,
+    connections: u16,
+}
+
+#[derive(Clone)]
+pub struct Link {
+    pub handle: u16,
+    pub peer: Peer,
+    pub closing: bool,
+    pub has_system_attributes: bool,
+    pub configuration: u16,
+    /// The security request that the application has yet to answer.
+    pub asked: Option<u16>,
+    /// What has been indicated or notified.
+    pub pushed: Vec<Vec<u8>>,
+}
+
+impl Link {
+    pub fn interval(&self) -> Duration {
+        Duration::from_micros(1250) * self.peer.interval.into()
+    }
+}
+
+impl S130 {
+    pub fn connect(&mut self, cpu: &mut Cpu, peer: Peer) {
+        self.gap.advertising.take().expect("the tag is not advertising");
+        self.gap.connections = self.gap.connections % 7 + 1;
+        self.link = Some(Link {
+            handle: self.gap.connections,
+            peer,
+            closing: false,
+            has_system_attributes: false,
+            configuration: 0,
+            asked: None,
+            pushed: Vec::new(),
+        });
+        self.queue(cpu, CONNECTED, &[(22, &[1, 0]), (24, &parameters(peer.interval))]);
+    }
+
+    pub fn close(&mut self, cpu: &mut Cpu) {
+        self.queue(cpu, DISCONNECTED, &[(8, &[0x13])]);
+        self.link = None;
+        self.timers.retain(|&(_, timer)| timer == Timer::FlashDone);
+    }
+
+    pub fn change_interval(&mut self, cpu: &mut Cpu, interval: u16) {
+        self.link.as_mut().expect("a link").peer.interval = interval;
+        self.queue(cpu, CONN_PARAM_UPDATE, &[(8, &parameters(interval))]);
+    }
+
+    pub(super) fn set_name(&mut self, write_permission: u8, name: Vec<u8>) -> Outcome {
+        assert_eq!(write_permission, 0, "a peer could rename the tag");
+        self.gap.name = name;
+        Ok(())
+    }
+
+    pub(super) fn set_advertising_data(&mut self, data: Vec<u8>, response: Vec<u8>) -> Outcome {
+        assert!(data.len() <= 31 && response.len() <= 31);
+        (self.gap.data, self.gap.scan_response) = (data, response);
+        Ok(())
+    }
+
+    pub(super) fn advertise(&mut self, cpu: &Cpu, params: u32) -> Outcome {
+        if self.link.is_some() || self.gap.advertising.is_some() {
+            return Err(INVALID_STATE);
+        }
+        let [kind, filter, channels_off] = [0, 8, 20].map(|at| cpu.byte(params + at));
+        let [peer, whitelist] = [4, 12].map(|at| cpu.word(params + at));
+        let [interval, timeout] = [16, 18].map(|at| cpu.half(params + at));
+        assert_eq!((kind, filter, channels_off, peer, whitelist, timeout), (0, 0, 0, 0, 0, 0));
+        assert!((0x20..=0x4000).contains(&interval));
+        self.gap.advertising = Some(Duration::from_micros(625) * interval.into());
+        Ok(())
+    }
+
+    pub(super) fn request_parameters(&mut self, cpu: &Cpu, handle: u32, params: u32) -> Outcome {
+        let [min, max, latency, timeout] = [0, 2, 4, 6].map(|at| u32::from(cpu.half(params + at)));
+        assert!(6 <= min && min <= max && max <= 0xc80 && (10..=0xc80).contains(&timeout));
+        assert!(timeout * 4 > (1 + latency) * max, "the supervision timeout is too short");
+        let link = self.link(handle)?.clone();
+        if self.timers.iter().any(|(_, timer)| matches!(timer, Timer::IntervalChanged(_))) {
+            return Err(BUSY);
+        }
+        let granted = if link.peer.slows_down { max as u16 } else { link.peer.interval };
+        self.after(cpu, 6 * link.interval(), Timer::IntervalChanged(granted));
+        Ok(())
+    }
+
+    pub(super) fn disconnect(&mut self, cpu: &Cpu, handle: u32, reason: u32) -> Outcome {
+        assert!(matches!(reason, 0x13 | 0x3b));
+        let link = self.link(handle)?;
+        if std::mem::replace(&mut link.closing, true) {
+            return Err(INVALID_STATE);
+        }
+        let delay = link.interval() + link.peer.stalls;
+        self.after(cpu, delay, Timer::Closed);
+        Ok(())
+    }
+
+    pub(super) fn refuse_security(&mut self, handle: u32, request: u16, refuses: bool) -> Outcome {
+        assert!(refuses, "only a refusal is modelled");
+        self.link(handle)?.asked.take_if(|asked| *asked == request).map(drop).ok_or(INVALID_STATE)
+    }
+}
+
+/// A `ble_gap_conn_params_t` as events carry it.
+fn parameters(interval: u16) -> Vec<u8> {
+    [interval, interval, 0, 3200].map(u16::to_le_bytes).concat()
+}

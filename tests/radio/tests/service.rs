@@ -1,0 +1,174 @@
+//! The shipped image, used as it is meant to be.
+
+use std::{
+    io::Write,
+    process::{Command as Process, Stdio},
+    time::Duration,
+};
+
+use joulegate_protocol::{
+    gatt::{Central, SERVICE},
+    wire::*,
+};
+use joulegate_radio_tests::*;
+use joulegate_tag::layout::Layout;
+use serde_json::{Value, json};
+
+const SECOND: Duration = Duration::from_secs(1);
+
+#[track_caller]
+fn receipt(reply: Option<Reply>, service: Service, counter: u32) -> Receipt {
+    let Some(Reply::Served(receipt)) = reply else { panic!("{reply:?}") };
+    assert!(receipt.verify(&mut SoftAes, &KEY, service, Counter(counter)));
+    receipt
+}
+
+#[test]
+fn it_advertises_its_id_and_sleeps_through_a_day() {
+    let mut rig = Rig::new(&shipped(&[]));
+    rig.advance(86_400 * SECOND);
+    assert!(rig.is_running(), "the watchdog was fed, across the clock's overflows");
+    assert!(rig.tally().wakes <= 86_400 / 30 + 1);
+    let name = "jg00a1b2c3".into();
+    let expected = Advertisement { name, services: vec![SERVICE], interval: SECOND };
+    assert_eq!(rig.advertisement(), Some(expected));
+    assert_eq!((rig.tally().flash_operations, rig.led_flashes()), (0, 0));
+}
+
+#[test]
+fn one_write_flashes_each_boards_led_ten_times() {
+    let custom = ["--board=nrf51", "--led-pin=0", "--led-lit=low"];
+    for (board, crystal) in [(&[][..], false), (&["--board=nrf51-dk"], true), (&custom, false)] {
+        let mut rig = Rig::new(&shipped(board));
+        assert_eq!((rig.led(), rig.uses_crystal()), (false, Some(crystal)));
+        let battery_mv =
+            receipt(rig.visit(&Message::ticket(Service::LED, 1)), Service::LED, 1).battery_mv;
+        assert!(battery_mv.abs_diff(2900) <= 4);
+        let lit_ms = (0..8000).filter(|_| {
+            rig.advance(Duration::from_millis(1));
+            rig.led()
+        });
+        assert!((2480..=2520).contains(&lit_ms.count()));
+        assert_eq!((rig.led(), rig.led_flashes()), (false, 10));
+    }
+}
+
+#[test]
+fn the_answer_comes_by_indication_or_notification_and_not_to_the_next_peer() {
+    let mut rig = Rig::new(&shipped(&[]));
+    for (counter, kind) in [(1, Subscription::Indications), (2, Subscription::Notifications)] {
+        let (mut central, ticket) =
+            (Central::default(), Message::ticket(Service::TEMPERATURE, counter));
+        let frame = central.request(ticket.resource, &ticket.payload).unwrap();
+        rig.connect(Peer::PHONE);
+        rig.subscribe(kind);
+        assert_eq!(central.receive(rig.read()), None);
+        rig.write(frame.as_bytes());
+        rig.settle();
+        assert_eq!(rig.pushed(), [rig.read()]);
+        assert_eq!(
+            receipt(central.receive(rig.read()), Service::TEMPERATURE, counter).reading,
+            -18
+        );
+        rig.disconnect();
+    }
+}
+
+#[test]
+fn an_answer_waits_for_the_indication_before_it() {
+    let mut rig = Rig::new(&shipped(&[]));
+    rig.connect(Peer::PHONE);
+    rig.subscribe(Subscription::Indications);
+    rig.write(&[0x60, 0x02]);
+    rig.write(&[0x20, 0x01, 0xb1, b't']);
+    assert_eq!(rig.pushed(), [[0x50, Code::NOT_FOUND.0]]);
+    rig.settle();
+    assert_eq!(rig.pushed(), [[0x40, Code::METHOD_NOT_ALLOWED.0]]);
+}
+
+#[test]
+fn a_link_carries_a_catch_up_and_then_the_message_that_needed_it() {
+    let mut rig = Rig::new(&shipped(&[]));
+    rig.connect(Peer::PHONE);
+    rig.subscribe(Subscription::Indications);
+    rig.advance(5 * SECOND);
+    receipt(rig.send(&Message::long(Service::STATUS, 100_000)), Service::STATUS, 100_000);
+    rig.advance(2 * SECOND);
+    receipt(rig.send(&Message::ticket(Service::LED, 100_001)), Service::LED, 100_001);
+    rig.disconnect();
+
+    rig.connect(Peer::PHONE);
+    let refusal = rig.send(&Message::short(Service::LED, 100_003));
+    assert_eq!(refusal, Some(Reply::Refused(Code::UNAUTHORIZED)));
+    receipt(rig.send(&Message::long(Service::LED, 100_003)), Service::LED, 100_003);
+}
+
+#[test]
+fn a_link_lost_during_the_flash_write_is_retried_with_the_same_ticket() {
+    let mut rig = Rig::new(&shipped(&[]));
+    let ticket = Message::ticket(Service::LED, 1);
+    rig.connect(Peer::PHONE);
+    rig.write(&ticket.frame());
+    rig.disconnect();
+    assert!(!rig.led(), "nothing is served before it is recorded");
+    rig.advance(10 * SECOND);
+    receipt(rig.visit(&ticket), Service::LED, 1);
+    rig.advance(10 * SECOND);
+    assert_eq!(rig.led_flashes(), 10);
+}
+
+#[test]
+fn it_refuses_to_pair_and_survives_every_other_event() {
+    let mut rig = Rig::new(&shipped(&[]));
+    rig.connect(Peer::PHONE);
+    let link_events = 0x10..=0x12;
+    let replied: Vec<u16> =
+        (0..=0x8f).filter(|event| !link_events.contains(event) && rig.raise(*event)).collect();
+    assert_eq!(replied, [0x13, 0x14], "security parameters, and security information");
+    receipt(rig.send(&Message::ticket(Service::LED, 1)), Service::LED, 1);
+}
+
+#[test]
+fn an_image_without_a_key_stays_off_the_air() {
+    let (mut memory, record) = (shipped(&[]), Layout::NRF51_RADIO.provision());
+    memory.erase(record + 28..record + 32);
+    assert_eq!(Rig::new(&memory).uses_crystal(), None);
+}
+
+#[test]
+fn the_image_is_within_its_budgets() {
+    let figures = Figures::measure();
+    assert!(figures.forged_ticket_instructions <= 600, "{figures:?}");
+    assert_eq!(figures.forged_ticket_aes_blocks, 2);
+    assert!(figures.flash_bytes <= 16_384 && figures.ram_bytes <= 2048, "{figures:?}");
+}
+
+#[test]
+fn radio_tag_answers_each_line() {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    file.write_all(shipped(&[]).to_hex().unwrap().as_bytes()).unwrap();
+    let mut program = Process::new(env!("CARGO_BIN_EXE_radio-tag"));
+    let program =
+        program.arg("--hex").arg(file.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut child = program.spawn().unwrap();
+    let write =
+        json!({ "op": "write", "hex": hex::encode(Message::ticket(Service::LED, 1).frame()) });
+    let [advertisement, connect, subscribe, read] =
+        ["advertisement", "connect", "subscribe", "read"].map(|op| json!({ "op": op }));
+    let advance = json!({ "op": "advance", "ms": 6000 });
+    for request in [&advertisement, &connect, &subscribe, &write, &read, &advance, &write] {
+        writeln!(child.stdin.as_mut().unwrap(), "{request}").unwrap();
+    }
+    let output = String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap();
+    let answers: Vec<Value> = output.lines().map(|line| line.parse().unwrap()).collect();
+
+    assert_eq!(answers[0]["name"], "jg00a1b2c3");
+    assert_eq!(answers[0]["services"], json!([SERVICE.to_string()]));
+    assert_eq!((&answers[3]["connected"], &answers[3]["led"]), (&json!(true), &json!(true)));
+    assert_eq!(answers[3]["indications"], json!([answers[4]["hex"]]));
+    let dropped = json!({
+        "error": "there is no link", "connected": false, "led": false, "led_flashes": 10,
+        "indications": [],
+    });
+    assert_eq!(answers[6], dropped);
+}
