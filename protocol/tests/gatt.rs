@@ -34,6 +34,15 @@ fn a_central_takes_each_reply_once_and_never_the_one_before() {
 }
 
 #[test]
+fn a_new_token_or_mac_is_no_duplicate_even_under_the_same_id() {
+    let mut tag = Peripheral::default();
+    for (token, mac) in [(1, 1), (2, 1), (2, 2)] {
+        let frame = [0x61, 0x02, token, 0xb1, b'p', 0xff, 0, 0, mac];
+        assert!(answer(&mut tag, &frame).is_some() && answer(&mut tag, &frame).is_none());
+    }
+}
+
+#[test]
 fn a_central_acknowledges_when_asked() {
     let mut central = Central::default();
     central.request(Resource::Command, &[1; 9]);

@@ -40,9 +40,12 @@ impl Register {
 #[macro_export]
 macro_rules! registers {
     ($base:literal: $($name:ident = $offset:literal),+ $(,)?) => {$(
-        // SAFETY: addresses are those of the chip's reference manual, and each peripheral is
-        // declared in the one module that drives it.
-        const $name: $crate::Register = unsafe { $crate::Register::at($base, $offset) };
+        const $name: $crate::Register = {
+            let (base, offset) = ($base, $offset);
+            // SAFETY: addresses are those of the chip's reference manual, and each peripheral is
+            // declared in the one module that drives it.
+            unsafe { $crate::Register::at(base, offset) }
+        };
     )+};
 }
 
