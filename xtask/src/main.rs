@@ -18,7 +18,7 @@ usage: cargo xtask COMMAND
 
   demo [ARGS]     build, then run `joulegate demo ARGS`
   build           make target/release/joulegate
-  test [STAGE]…   check everything, or only these: lint, unit, e2e, browser, install
+  test [STAGE]…   check everything, or only these: lint, rust, browser, spin, install
   bench [PART]    measure `tag` and `edge`, or one of them, into target/bench.json
   dist            make an archive in target/dist
   components      make target/components, for `spin build`
@@ -88,6 +88,14 @@ fn build() -> Result<PathBuf> {
     Ok(built("joulegate"))
 }
 
+/// Every native program and test. Cargo chooses features by the packages that it is given, so all
+/// later commands name the same ones, and nothing is compiled twice.
+fn build_all() -> Result {
+    compilers()?;
+    tools::for_unicorn()?;
+    run(cargo("build", &packages::native()?).arg("--all-targets"))
+}
+
 fn demo(args: &[String]) -> Result {
     if args.iter().any(|arg| arg == "--qemu") {
         tools::qemu()?;
@@ -96,8 +104,6 @@ fn demo(args: &[String]) -> Result {
 }
 
 fn bench(parts: &[String]) -> Result {
-    build()?;
-    tools::for_unicorn()?;
-    run(cargo("build", &packages::others()?).arg("--all-targets"))?;
+    build_all()?;
     run(Command::new(built("bench")).args(parts))
 }

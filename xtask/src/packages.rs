@@ -23,12 +23,8 @@ pub const FOREIGN: [(Target, &[&str]); 4] = [
     (Target::CortexM4, &["joulegate-nrf52"]),
 ];
 
-/// The packages that link wasmtime. Built apart from the rest, they have the same features in tests as
-/// in the shipped binary, so wasmtime is compiled once.
-pub const HEAVY: [&str; 3] = ["joulegate", "joulegate-host", "joulegate-app"];
-
 /// Every other package, so that a new one is linted and tested without being listed.
-pub fn others() -> Result<Vec<String>> {
+pub fn native() -> Result<Vec<String>> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     cargo.current_dir(root()).args([
         "tree",
@@ -38,13 +34,11 @@ pub fn others() -> Result<Vec<String>> {
         "--prefix=none",
     ]);
     let tree = output(&mut cargo).ok_or("`cargo tree --workspace --locked` failed")?;
-    let is_listed = |name: &str| {
-        HEAVY.contains(&name) || FOREIGN.iter().any(|(_, packages)| packages.contains(&name))
-    };
+    let is_foreign = |name: &str| FOREIGN.iter().any(|(_, packages)| packages.contains(&name));
     Ok(tree
         .lines()
         .filter_map(|line| line.split_whitespace().next())
-        .filter(|name| !is_listed(name))
+        .filter(|name| !is_foreign(name))
         .map(String::from)
         .collect())
 }

@@ -1,132 +1,151 @@
-//! `cargo xtask test`.
+//! `cargo xtask test`. Every step runs even if an earlier one failed, and the end lists them all.
 
 use std::{env, fs, process::Command, time::Instant};
 
 use joulegate_cross::{Result, guest_dir, root, run as execute, which};
 
 use crate::{
-    build, built, cargo, dist,
-    packages::{self, FOREIGN, HEAVY},
+    build_all, built, cargo, dist,
+    packages::{self, FOREIGN},
     tools,
 };
 
-type Stage = (&'static str, fn(&mut Vec<String>) -> Result);
+type Stage = fn(&mut Report) -> Result;
 
-const STAGES: [Stage; 5] =
-    [("lint", lint), ("unit", unit), ("e2e", e2e), ("browser", browser), ("install", install)];
+const STAGES: [(&str, Stage); 5] =
+    [("lint", lint), ("rust", rust), ("browser", browser), ("spin", spin), ("install", install)];
 const SPIN_HOSTS: [&str; 3] = ["spin-sqlite", "spin-redis", "spin-direct"];
+
+#[derive(Default)]
+struct Report {
+    lines: Vec<String>,
+    failed: bool,
+}
+
+impl Report {
+    fn step(&mut self, title: &str, step: impl FnOnce() -> Result) {
+        eprintln!("\n== {title}");
+        let started = Instant::now();
+        let outcome = step();
+        self.failed |= outcome.is_err();
+        self.lines.push(match outcome {
+            Ok(()) => format!("ok:      {title} ({} s)", started.elapsed().as_secs()),
+            Err(error) => format!("FAILED:  {title}: {error}"),
+        });
+    }
+
+    fn skip(&mut self, what: &str, missing: &str) {
+        self.lines.push(format!("SKIPPED: {what}, because `{missing}` is not on PATH"));
+    }
+}
 
 pub fn run(chosen: &[String]) -> Result {
     if let Some(unknown) = chosen.iter().find(|name| STAGES.iter().all(|(stage, _)| stage != name))
     {
         return Err(format!("there is no stage {unknown}; `cargo xtask help` lists them").into());
     }
-    tools::for_tests()?;
-    build()?;
-    // One selection of packages for every later command, so that nothing is compiled twice.
-    execute(cargo("build", &packages::others()?).arg("--all-targets"))?;
-
-    let mut skipped = Vec::new();
-    for (name, stage) in STAGES
-        .into_iter()
-        .filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|stage| stage == name))
-    {
-        let started = Instant::now();
-        eprintln!("\n== {name}");
-        stage(&mut skipped)?;
-        eprintln!("== {name} passed in {} s", started.elapsed().as_secs());
+    let mut report = Report::default();
+    report.step("install and build", || tools::for_tests().and_then(|()| build_all()));
+    if !report.failed {
+        let is_chosen = |name: &str| chosen.is_empty() || chosen.iter().any(|stage| stage == name);
+        STAGES
+            .into_iter()
+            .filter(|(name, _)| is_chosen(name))
+            .try_for_each(|(_, stage)| stage(&mut report))?;
     }
-    skipped.iter().for_each(|what| println!("SKIPPED: {what}"));
-    Ok(())
+    println!("\n{}", report.lines.join("\n"));
+    if report.failed { Err("not everything passed".into()) } else { Ok(()) }
 }
 
-fn lint(_: &mut Vec<String>) -> Result {
-    const DENY: [&str; 3] = ["--", "-D", "warnings"];
+fn lint(report: &mut Report) -> Result {
+    const DENY: [&str; 4] = ["--keep-going", "--", "-D", "warnings"];
     tools::component("rustfmt", "fmt")?;
     tools::component("clippy", "clippy")?;
-    execute(Command::new("cargo").current_dir(root()).args(["fmt", "--all", "--check"]))?;
-    execute(&mut tools::npm(&["run", "lint"])?)?;
-    execute(cargo("clippy", &HEAVY).arg("--all-targets").args(DENY))?;
-    execute(cargo("clippy", &packages::others()?).arg("--all-targets").args(DENY))?;
+    report.step("rustfmt", || {
+        execute(Command::new("cargo").current_dir(root()).args(["fmt", "--all", "--check"]))
+    });
+    report.step("eslint and tsc", || execute(&mut tools::npm(&["run", "lint"])?));
+    report.step("clippy", || {
+        execute(cargo("clippy", &packages::native()?).arg("--all-targets").args(DENY))
+    });
     for (target, packages) in FOREIGN {
-        let mut clippy = joulegate_cross::cargo(target, "clippy")?;
-        clippy
-            .env("JOULEGATE_PAGES", guest_dir().join("pages"))
-            .args(packages.iter().map(|name| format!("--package={name}")));
-        execute(clippy.args(DENY))?;
+        report.step(&format!("clippy for {}", target.triple()), || {
+            let mut clippy = joulegate_cross::cargo(target, "clippy")?;
+            clippy
+                .env("JOULEGATE_PAGES", guest_dir().join("pages"))
+                .args(packages.iter().map(|name| format!("--package={name}")));
+            execute(clippy.args(DENY))
+        });
     }
     Ok(())
 }
 
-/// `cargo test` for every package that does not link wasmtime.
-fn test_others() -> Result<Command> {
-    let mut test = cargo("test", &packages::others()?);
-    test.env("PYTHONPATH", tools::python()?).env("JOULEGATE", built("joulegate"));
+fn cargo_test() -> Result<Command> {
+    let mut test = cargo("test", &packages::native()?);
+    test.arg("--no-fail-fast")
+        .env("PYTHONPATH", tools::python()?)
+        .env("JOULEGATE", built("joulegate"));
     Ok(test)
 }
 
-fn unit(skipped: &mut Vec<String>) -> Result {
-    execute(&mut cargo("test", &HEAVY))?;
-    execute(&mut test_others()?)?;
+fn npm_test() -> Result<Command> {
+    let mut test = tools::npm(&["test"])?;
+    test.env("JOULEGATE", built("joulegate")).env("JOULEGATE_RADIO_TAG", built("radio-tag"));
+    Ok(test)
+}
+
+fn rust(report: &mut Report) -> Result {
+    report.step("Rust tests", || execute(&mut cargo_test()?));
     if which("proverif").is_none() {
-        skipped.push("the ProVerif models, because `proverif` is not on PATH".into());
+        report.skip("the ProVerif models", "proverif");
     }
     Ok(())
 }
 
-/// The one that JOULEGATE_HOST names, or else all that this machine has.
-fn hosts(suite: &str, skipped: &mut Vec<String>) -> Vec<String> {
-    if let Ok(host) = env::var("JOULEGATE_HOST") {
-        return vec![host];
+fn browser(report: &mut Report) -> Result {
+    report.step("browser tests", || execute(&mut npm_test()?));
+    Ok(())
+}
+
+fn spin(report: &mut Report) -> Result {
+    let chosen = env::var("JOULEGATE_HOST").ok();
+    for host in
+        SPIN_HOSTS.into_iter().filter(|host| chosen.as_deref().is_none_or(|chosen| chosen == *host))
+    {
+        if which("spin").is_none() {
+            report.skip(&format!("end-to-end and browser tests on {host}"), "spin");
+            continue;
+        }
+        report.step(&format!("end-to-end tests on {host}"), || {
+            execute(cargo_test()?.args(["--test", "e2e"]).env("JOULEGATE_HOST", host))
+        });
+        report.step(&format!("browser tests on {host}"), || {
+            execute(npm_test()?.env("JOULEGATE_HOST", host))
+        });
     }
-    if which("spin").is_none() {
-        skipped.extend(
-            SPIN_HOSTS
-                .map(|host| format!("the {suite} tests on {host}, because `spin` is not on PATH")),
-        );
-        return vec!["embedded".into()];
-    }
-    ["embedded"].into_iter().chain(SPIN_HOSTS).map(String::from).collect()
+    Ok(())
 }
 
-fn e2e(skipped: &mut Vec<String>) -> Result {
-    hosts("end-to-end", skipped).into_iter().try_for_each(|host| {
-        eprintln!("-- on {host}");
-        execute(test_others()?.args(["--test", "e2e"]).env("JOULEGATE_HOST", host))
-    })
-}
-
-fn browser(skipped: &mut Vec<String>) -> Result {
-    tools::program("chromium", &["chromium", "fonts-dejavu-core"], "test the pages")?;
-    hosts("browser", skipped).into_iter().try_for_each(|host| {
-        eprintln!("-- on {host}");
-        execute(
-            tools::npm(&["test"])?
-                .env("JOULEGATE", built("joulegate"))
-                .env("JOULEGATE_RADIO_TAG", built("radio-tag"))
-                .env("JOULEGATE_HOST", host),
-        )
-    })
-}
-
-/// The archive's binary, run away from the checkout.
-fn install(_: &mut Vec<String>) -> Result {
-    let archive = dist::pack(&built("joulegate"))?;
-    let elsewhere = env::temp_dir().join(format!("joulegate-install-{}", std::process::id()));
-    fs::create_dir(&elsewhere)?;
-    let outcome = execute(
-        Command::new("tar")
-            .current_dir(&elsewhere)
-            .args(["--strip-components=1", "-xzf"])
-            .arg(archive),
-    )
-    .and_then(|()| {
-        execute(
-            Command::new(elsewhere.join("joulegate"))
+fn install(report: &mut Report) -> Result {
+    report.step("the archive, outside the checkout", || {
+        let archive = dist::pack(&built("joulegate"))?;
+        let elsewhere = env::temp_dir().join(format!("joulegate-install-{}", std::process::id()));
+        fs::create_dir(&elsewhere)?;
+        let outcome = execute(
+            Command::new("tar")
                 .current_dir(&elsewhere)
-                .args(["demo", "--check", "--qemu"]),
+                .args(["--strip-components=1", "-xzf"])
+                .arg(archive),
         )
+        .and_then(|()| {
+            execute(
+                Command::new(elsewhere.join("joulegate"))
+                    .current_dir(&elsewhere)
+                    .args(["demo", "--check", "--qemu"]),
+            )
+        });
+        fs::remove_dir_all(&elsewhere)?;
+        outcome
     });
-    fs::remove_dir_all(&elsewhere)?;
-    outcome
+    Ok(())
 }

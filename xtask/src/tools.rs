@@ -5,7 +5,7 @@ use std::{fs, path::PathBuf, process::Command};
 use joulegate_cross::{Result, apt, output, root, run, target_dir, which};
 
 /// An independent CoAP client that also speaks WebSocket.
-const AIOCOAP: &str = "aiocoap[ws]==0.4.14";
+const AIOCOAP: &str = "aiocoap[ws]==0.4.17";
 
 /// Installs `packages` unless `name` is on PATH, however it got there.
 pub fn program(name: &str, packages: &[&str], purpose: &str) -> Result {
@@ -26,12 +26,12 @@ pub fn for_unicorn() -> Result {
 /// Everything else that the Rust tests run.
 pub fn for_tests() -> Result {
     qemu()?;
-    for_unicorn()?;
     program("coap-client-notls", &["libcoap3-bin"], "test against libcoap")?;
     program("redis-server", &["redis-server"], "test against Redis")?;
     program("dbus-daemon", &["dbus-daemon"], "test the gateway")?;
     program("faketime", &["faketime"], "test the edge under a controlled clock")?;
     program("openssl", &["openssl"], "check certificates")?;
+    program("chromium", &["chromium", "fonts-dejavu-core"], "test the pages")?;
     program("kill", &["procps"], "stop the servers that tests start")?;
     node()
 }
