@@ -148,7 +148,8 @@ fn fair_share_meets_its_targets_over_20_seeds() {
         ("--attackers 100 --load 0.5", 0.001),
         ("--attackers 100 --load 0.5 --attack save-up", 0.001),
         ("--attackers 100 --load 0.5 --attack under-threshold", 0.001),
-        ("--attackers 1000", 0.1),
+        ("--attackers 1000", 0.02),
+        ("--attackers 1000 --load 0.5", 0.001),
     ];
     for (options, most_refused) in targets {
         let result = run(&format!("simulate --limiter fair-share --runs 20 {options}"));

@@ -14,6 +14,9 @@ use joulegate_limiter::{Account, Energy, Holder, Time};
 use super::limiter::Limiter;
 use super::scenario::Scenario;
 
+/// Attackers that ask less often than this send so few requests that a queue costs more than it saves.
+const SLOWEST_QUEUED_MS: u64 = 3_600_000;
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Attacker {
     /// Its first request, in milliseconds after the attack starts. Less than the period.
@@ -111,8 +114,8 @@ impl Crowd {
     }
 
     fn set_aside(&mut self, limiter: &Limiter, attacker: Attacker, now: Time, retry_at: Time) {
-        let Some(rank) = limiter.account().and_then(|account| account.rank(attacker.holder, now))
-        else {
+        let account = limiter.account().filter(|_| self.period <= SLOWEST_QUEUED_MS);
+        let Some(rank) = account.and_then(|account| account.rank(attacker.holder, now)) else {
             return self.wake(attacker, retry_at);
         };
         let level = limiter.level(attacker.holder, now);
