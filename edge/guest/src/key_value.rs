@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use joulegate_edge::{
     Result, Store,
-    store::{Verdict, Watched, failed, redis::Redis},
+    store::{failed, key_value, redis::Redis},
 };
 use joulegate_protocol::exchange::Refusal;
 
@@ -20,13 +20,13 @@ mod bindings {
 }
 
 /// Opened when first needed, so that junk costs no connection.
-pub struct KeyValue {
+pub struct DefaultBucket {
     bucket: OnceCell<Result<Bucket>>,
     /// wasi:keyvalue does not say what is behind it. This is the Redis that the operator says is.
     behind: Option<Redis<Lazy>>,
 }
 
-impl KeyValue {
+impl DefaultBucket {
     pub fn new() -> Self {
         Self { bucket: OnceCell::new(), behind: crate::redis::open() }
     }
@@ -50,7 +50,9 @@ fn explain(error: Error) -> Refusal {
     }
 }
 
-impl Store for KeyValue {
+impl key_value::Bucket for DefaultBucket {
+    type Cas = Cas;
+
     fn get(&self, key: &str) -> Result<Option<Vec<u8>>> {
         self.bucket()?.get(key).map_err(explain)
     }
@@ -63,28 +65,24 @@ impl Store for KeyValue {
         self.bucket()?.delete(key).map_err(explain)
     }
 
-    fn keys(&self, prefix: &str) -> Result<Vec<String>> {
-        let (mut keys, mut cursor) = (Vec::new(), None);
-        loop {
-            let page = self.bucket()?.list_keys(cursor.as_deref()).map_err(explain)?;
-            keys.extend(page.keys.into_iter().filter(|key| key.starts_with(prefix)));
-            cursor = page.cursor;
-            if cursor.is_none() {
-                return Ok(keys);
-            }
-        }
+    fn list_keys(&self, cursor: Option<&str>) -> Result<(Vec<String>, Option<String>)> {
+        self.bucket()?.list_keys(cursor).map(|page| (page.keys, page.cursor)).map_err(explain)
     }
 
-    fn watch(&self, key: &str) -> Result<Option<Watched<'_>>> {
-        let cas = Cas::new(self.bucket()?, key).map_err(explain)?;
-        Ok(cas.current().map_err(explain)?.map(|value| {
-            let swap = move |new: &[u8]| match atomics::swap(cas, new) {
-                // Neither is believed: see `Edge::update`.
-                Ok(()) | Err(CasError::CasFailed(_)) => Ok(Verdict::Unknown),
-                Err(CasError::StoreError(error)) => Err(explain(error)),
-            };
-            Watched { value, swap: Box::new(swap) }
-        }))
+    fn new_cas(&self, key: &str) -> Result<Cas> {
+        Cas::new(self.bucket()?, key).map_err(explain)
+    }
+
+    fn current(&self, cas: &mut Cas) -> Result<Option<Vec<u8>>> {
+        cas.current().map_err(explain)
+    }
+
+    fn swap(&self, cas: Cas, value: &[u8]) -> Result<bool> {
+        match atomics::swap(cas, value) {
+            Ok(()) => Ok(true),
+            Err(CasError::CasFailed(_)) => Ok(false),
+            Err(CasError::StoreError(error)) => Err(explain(error)),
+        }
     }
 
     fn durability_fault(&self) -> Result<Option<String>> {

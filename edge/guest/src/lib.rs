@@ -12,6 +12,7 @@ mod stream;
 use joulegate_edge::{
     Edge, Result, Store,
     http::{self, Body, Request, Response},
+    store::key_value::KeyValue,
     variables,
 };
 use joulegate_protocol::exchange::Reason;
@@ -29,7 +30,7 @@ const BODY_SECONDS: u64 = 5;
 /// Spin's key-value store, or Redis directly, as the variable `store` says.
 pub fn any_store() -> Result<Box<dyn Store>> {
     match spin_sdk::variables::get(variables::STORE).as_deref() {
-        Ok("key-value") => Ok(Box::new(key_value::KeyValue::new())),
+        Ok("key-value") => Ok(Box::new(KeyValue(key_value::DefaultBucket::new()))),
         Ok("redis") => redis_store(),
         _ => Err(Reason::Misconfigured
             .because("the edge's variable store is neither key-value nor redis")),

@@ -163,7 +163,7 @@ impl Tag {
 
         if self.clock.0.saturating_sub(now.0) > MAX_LAG_MS {
             return Err(Reason::Clock
-                .because("the edge's clock is behind the one that last charged this tag; if that one was wrong, run `joulegate recover`"));
+                .because("the edge's clock is behind the one that last charged this tag; if that one was wrong, run `joulegate recover --trust-budgets`"));
         }
         // Answers are forgotten by the record's clock, so challenges must expire by it too. Otherwise
         // a host that runs slow would take a forgotten request for a new one.
@@ -173,17 +173,19 @@ impl Tag {
                 .because("the challenge has expired by another host's clock; start again"));
         }
 
-        self.account.charge(charge.holder, cost, now, charge.presumed).map_err(|refused| {
-            let name = &self.label.name;
-            match refused.cause {
-                Cause::Requester => {
-                    Reason::OverBudget.because(format!("your energy budget for {name:?} is spent"))
+        if let Err(refused) = self.account.charge(charge.holder, cost, now, charge.presumed) {
+            let (name, wait) = (&self.label.name, whole_seconds(refused.retry_after).max(1));
+            let spare = format!("{name:?} has used all the energy that it can spare");
+            return Err(match refused.cause {
+                _ if self.account.exhausted(cost) => {
+                    Reason::TagExhausted.because(spare + ", and needs a new battery")
                 }
-                Cause::Tag => Reason::TagExhausted
-                    .because(format!("{name:?} has used all the energy that it can spare")),
-            }
-            .retry_after(whole_seconds(refused.retry_after).max(1))
-        })?;
+                Cause::Tag => Reason::TagExhausted.because(spare).retry_after(wait),
+                Cause::Requester => Reason::OverBudget
+                    .because(format!("your energy budget for {name:?} is spent"))
+                    .retry_after(wait),
+            });
+        }
 
         let spent = || {
             Reason::TagExhausted

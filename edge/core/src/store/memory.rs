@@ -16,8 +16,6 @@ pub enum Fault {
     None,
     /// Swaps work, and their verdicts say nothing. This is how the edge takes any wasi:keyvalue store.
     NoVerdict,
-    /// Swaps work, and each is then reported as an error.
-    ErrorAfterSwap,
     /// The last writer wins. No guarantee survives this, so it has to be detected.
     NoCompare,
     /// Every call fails.
@@ -86,11 +84,11 @@ impl Store for Memory {
                     contents.records.insert(key, new.into());
                     contents.writes += 1;
                 }
-                match contents.fault {
-                    Fault::ErrorAfterSwap => Err(failed("the connection broke")),
-                    Fault::None if won => Ok(Verdict::Applied),
-                    _ => Ok(Verdict::Unknown),
-                }
+                Ok(if won && contents.fault == Fault::None {
+                    Verdict::Applied
+                } else {
+                    Verdict::Unknown
+                })
             };
             Watched { value, swap: Box::new(swap) }
         }))

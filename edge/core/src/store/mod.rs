@@ -1,6 +1,7 @@
 //! The little that the edge asks of a store, and how it stays right on a store that does it badly.
 
 pub mod envelope;
+pub mod key_value;
 pub mod memory;
 mod probe;
 pub mod redis;

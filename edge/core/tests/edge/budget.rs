@@ -1,13 +1,9 @@
 //! No requester draws more than its budget, and none can get another refused.
 
-use std::{
-    collections::BTreeSet,
-    sync::{Barrier, atomic::Ordering::SeqCst},
-    thread,
-};
+use std::sync::atomic::Ordering::SeqCst;
 
 use joulegate_api::{Details, EditTag, SetProfile, TagRef};
-use joulegate_edge::{gate::CHALLENGE_LIFE_MS, store::memory::Fault};
+use joulegate_edge::{Host, gate::CHALLENGE_LIFE_MS, names, records::Tag, store::memory::Fault};
 use joulegate_limiter::{Policy, Profile};
 use joulegate_protocol::{
     exchange::{Answer, Reason, path},
@@ -46,49 +42,6 @@ fn the_eleventh_is_refused_with_its_wait_and_another_requester_is_served() {
     assert_eq!(drain(&mut thief), 0);
     world.advance(1000);
     assert_eq!(drain(&mut thief), 1);
-}
-
-/// `NoVerdict` stands for both of Spin's Redis faults, every swap reported lost and a lost swap
-/// reported won, because the components pass no verdict on. The two SQLite faults cannot be put to
-/// the `Store` trait: it has no swap without a read, none of a missing key, and no increment.
-#[test]
-fn sixty_four_at_once_get_exactly_ten_on_every_faulty_store() {
-    for fault in [Fault::None, Fault::NoVerdict, Fault::ErrorAfterSwap] {
-        for _ in 0..5 {
-            let world = World::new();
-            let mut identity = world.enroll("new").identity;
-            let requests: Vec<_> =
-                (0..64).map(|_| world.prepare(&mut identity, ticket_ask()).1).collect();
-            world.store.contents().fault = fault;
-            let start = Barrier::new(requests.len());
-            let submit = |c| {
-                start.wait();
-                loop {
-                    // A lost swap that ends in an error is a 503, and the same (c) may be sent again.
-                    match world.submit(c).unwrap().message {
-                        Answer::Granted(grant) => return Some(grant.counter.0),
-                        Answer::Refused(refusal) if refusal.reason == Reason::OverBudget => {
-                            return None;
-                        }
-                        Answer::Refused(refusal)
-                            if refusal.reason == Reason::Store
-                                && fault == Fault::ErrorAfterSwap => {}
-                        other => panic!("{other:?}"),
-                    }
-                }
-            };
-            let counters: Vec<u32> = thread::scope(|scope| {
-                let threads: Vec<_> = requests.iter().map(|c| scope.spawn(|| submit(c))).collect();
-                threads.into_iter().filter_map(|thread| thread.join().unwrap()).collect()
-            });
-            assert_eq!(
-                (counters.len(), BTreeSet::from_iter(counters)),
-                (10, BTreeSet::from_iter(1..=10)),
-                "{fault:?}"
-            );
-            assert_eq!(world.pump().grants, 10);
-        }
-    }
 }
 
 #[test]
@@ -216,4 +169,30 @@ fn a_store_that_is_down_gives_a_refusal_and_service_resumes() {
     );
     world.store.contents().fault = Fault::None;
     assert_eq!(drain(&mut nurse), 10);
+}
+
+#[test]
+fn a_tag_with_nothing_left_asks_for_a_battery_and_not_for_patience() {
+    let world = World::new();
+    let profile = Profile { policy: Policy::FairShare, ..Profile::default() };
+    world.call(&SetProfile { name: "default".into(), profile: json!(profile) }).unwrap();
+    // By the end of its life the tag may spend its whole budget, and a crowd does.
+    world.advance(365 * DAY);
+    let mut nurse = world.enroll("nurse");
+    find(&mut nurse).unwrap();
+    let spend = |tag: &mut Tag| {
+        let (cost, now) = (tag.account.limits().max_cost(), Host::now(&world));
+        let holders = (0..20_000).map(|n| names::digest(&n.to_string()));
+        Ok(holders
+            .filter(|holder| {
+                tag.account.admits(*holder, cost, now, false)
+                    && tag.account.charge(*holder, cost, now, false).is_ok()
+            })
+            .count())
+    };
+    assert!(world.edge().update(&Tag::key(PUMP), spend).unwrap() > Some(9000));
+    assert_eq!(
+        find(&mut nurse).unwrap_err().to_string(),
+        "\"Pump\" has used all the energy that it can spare, and needs a new battery"
+    );
 }

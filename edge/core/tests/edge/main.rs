@@ -7,4 +7,5 @@ mod junk;
 mod operator;
 mod proxy;
 mod recovery;
+mod spin_faults;
 mod world;

@@ -19,7 +19,7 @@ use joulegate_edge::{
     gate,
     http::{Request, Response},
     keys::RootKey,
-    store::memory::Memory,
+    store::{key_value::KeyValue, memory::Memory},
     variables::{self, join},
 };
 use joulegate_limiter::{Profile, Time};
@@ -36,6 +36,8 @@ use joulegate_protocol::{
 use joulegate_tag::fake::{FakeFlash, FakeServices};
 pub use pollster::block_on;
 use serde::{Serialize, de::DeserializeOwned};
+
+use crate::spin_faults::{Faulty, SpinFault};
 
 pub const START: u64 = 1_800_000_000_000;
 pub const DAY: u64 = 86_400_000;
@@ -83,6 +85,8 @@ impl TagLink for Device {
 
 pub struct World {
     pub store: Memory,
+    /// Puts wasi:keyvalue with this fault in front of the store.
+    pub spin_fault: Option<SpinFault>,
     pub clock: AtomicU64,
     pub variables: Mutex<BTreeMap<&'static str, String>>,
     pub log: Mutex<Vec<String>>,
@@ -139,6 +143,7 @@ impl World {
         };
         Self {
             store: Memory::default(),
+            spin_fault: None,
             clock: START.into(),
             variables: Mutex::new(variables.into()),
             log: Mutex::default(),
@@ -172,11 +177,9 @@ impl World {
             Request { method, path, authorization: authorization.as_deref(), body: &mut body };
         let is_gate = (path.starts_with("/v1/") && ![path::ENROLL, path::RENEW].contains(&path))
             || path == "/health";
-        if is_gate {
-            gate::handle(self.edge(), request)
-        } else {
-            admin::handle(self.edge(), request)
-        }
+        let faulty = self.spin_fault.map(|fault| KeyValue(Faulty(&self.store, fault)));
+        let edge = faulty.as_ref().map_or(self.edge(), |store| Edge { store, ..self.edge() });
+        if is_gate { gate::handle(edge, request) } else { admin::handle(edge, request) }
     }
 
     pub fn send<T: DeserializeOwned>(
