@@ -18,11 +18,8 @@ fn main() -> ExitCode {
 
 fn components() -> Result {
     rerun_if_changed(&[
-        "protocol/src",
-        "requester-web",
         "wit",
         "edge/admin",
-        "edge/api",
         "edge/core/src",
         "edge/gate",
         "edge/guest",
@@ -30,6 +27,7 @@ fn components() -> Result {
         "edge/limiter/src",
         "edge/web",
     ]);
+    rerun_if_changed(&joulegate_bundle::SOURCES);
     let pages = guest_dir().join("pages");
     joulegate_bundle::build(&pages)?;
     let built = build(Target::Component, |cargo| {

@@ -2,6 +2,7 @@
 
 use std::{fmt, io, process::ExitCode};
 
+use joulegate_input::BadInput;
 use joulegate_protocol::{
     exchange::{Reason, Refusal},
     requester::Error,
@@ -11,21 +12,9 @@ use serde_json::json;
 
 use crate::output::Output;
 
-/// Something that the user gave us is wrong.
-#[derive(Debug)]
-pub struct BadInput(pub String);
-
-impl fmt::Display for BadInput {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for BadInput {}
-
 /// An error for exit status 2, from a format string.
 macro_rules! bad {
-    ($($format:tt)*) => { anyhow::Error::new($crate::failure::BadInput(format!($($format)*))) };
+    ($($format:tt)*) => { anyhow::Error::new(joulegate_input::BadInput(format!($($format)*))) };
 }
 pub(crate) use bad;
 
@@ -88,15 +77,7 @@ fn status(error: &anyhow::Error) -> u8 {
         Some(Error::FalseEdge(_) | Error::TagRefused(Code::UNAUTHORIZED | Code::FORBIDDEN)) => {
             NOT_AUTHORISED
         }
-        _ if is_bad_input(error) => BAD_INPUT,
+        _ if error.is::<BadInput>() || error.is::<joulegate_sheet::Error>() => BAD_INPUT,
         _ => OTHER,
     }
-}
-
-fn is_bad_input(error: &anyhow::Error) -> bool {
-    error.is::<BadInput>()
-        || error.is::<joulegate_planner::BadInput>()
-        || error.is::<joulegate_gateway::BadInput>()
-        || error.is::<joulegate_images::BadInput>()
-        || error.is::<joulegate_sheet::Error>()
 }

@@ -2,7 +2,7 @@
 
 use std::{env, fs, process::Command, time::Instant};
 
-use joulegate_cross::{Result, guest_dir, root, run as execute, which};
+use joulegate_cross::{Result, guest_dir, root, run as execute, target_dir, which};
 
 use crate::{
     build_all, built, cargo, dist,
@@ -67,6 +67,17 @@ fn lint(report: &mut Report) -> Result {
     report.step("eslint and tsc", || execute(&mut tools::npm(&["run", "lint"])?));
     report.step("clippy", || {
         execute(cargo("clippy", &packages::native()?).arg("--all-targets").args(DENY))
+    });
+    report.step("rustfmt and clippy for the fuzz targets", || {
+        // They are a workspace of their own. Sharing the target folder spares most of their build.
+        const MANIFEST: &str = "--manifest-path=tests/fuzz/Cargo.toml";
+        execute(Command::new("cargo").current_dir(root()).args(["fmt", "--check", MANIFEST]))?;
+        execute(
+            cargo("clippy", &["joulegate-fuzz"])
+                .env("CARGO_TARGET_DIR", target_dir())
+                .arg(MANIFEST)
+                .args(DENY),
+        )
     });
     for (target, packages) in FOREIGN {
         report.step(&format!("clippy for {}", target.triple()), || {

@@ -5,9 +5,10 @@ mod config;
 #[cfg(target_os = "linux")]
 mod service;
 
-use std::{fmt, net::SocketAddr, path::PathBuf};
+use std::{net::SocketAddr, path::PathBuf};
 
 pub use config::Config;
+pub use joulegate_input::BadInput;
 
 /// How to run a gateway.
 #[derive(Clone, Debug, clap::Args)]
@@ -42,19 +43,6 @@ pub struct Args {
     #[arg(value_parser = clap::value_parser!(u16).range(1..=3600))]
     pub scan_every: u16,
 }
-
-/// An error that the operator mends by changing an argument or a file. Find it in what [`run`]
-/// returns with `error.is::<BadInput>()`.
-#[derive(Debug)]
-pub struct BadInput(pub String);
-
-impl fmt::Display for BadInput {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for BadInput {}
 
 /// Runs a gateway until SIGINT or SIGTERM. Prints `listening URL` for each listener once ready.
 pub fn run(args: Args) -> anyhow::Result<()> {

@@ -12,26 +12,13 @@ mod programmer;
 mod recipe;
 mod softdevice;
 
-use std::fmt;
-
 pub use board::BoardArgs;
 pub use firmware::{Firmware, qemu_image};
 pub use flash::{FlashArgs, flash, flash_with_prompts};
 pub use image::{ImageArgs, image};
+pub use joulegate_input::BadInput;
 pub use memory::Memory;
 pub use recipe::{Made, RecipeArgs};
-
-/// The user asked for something that cannot be. Find it with `anyhow::Error::is`, and exit with 2.
-#[derive(Debug)]
-pub struct BadInput(pub String);
-
-impl fmt::Display for BadInput {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for BadInput {}
 
 /// Returns early with a [`BadInput`].
 #[macro_export]

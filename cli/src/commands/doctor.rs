@@ -19,8 +19,6 @@ use crate::{
     site::{Site, SiteArg, file},
 };
 
-/// Below this a lithium coin cell has little left.
-const LOW_BATTERY_MV: u16 = 2400;
 const RENEW_EDGE_DAYS: u64 = 60;
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -55,11 +53,7 @@ pub fn run(site: &SiteArg, out: Output) -> Result<()> {
         ("store", with_operator(store)),
     ];
     // Without the store, these would only say so again.
-    if with_operator(|operator| {
-        operator.call(&ShowSite {}).map(|_| (Status::Ok, String::new())).map_err(Into::into)
-    })
-    .is_ok()
-    {
+    if operator.as_deref().is_ok_and(|operator| operator.call(&ShowSite {}).is_ok()) {
         findings.extend([("tags", with_operator(tags)), ("gateways", with_operator(gateways))]);
     }
     let check = |(name, finding): (&'static str, Finding)| {
@@ -181,9 +175,7 @@ fn tags(operator: &dyn Operator) -> Finding {
         })
     };
     let notes: Vec<_> = [
-        note("with a low battery", |tag| {
-            tag.confirmed.is_some_and(|contact| contact.battery_mv < LOW_BATTERY_MV)
-        }),
+        note("with a low battery", |tag| tag.confirmed.is_some_and(|contact| contact.is_low())),
         note("past the service budget", |tag| tag.spent_j > tag.budget_j),
         note("throttling someone", |tag| tag.throttled_count > 0),
     ]

@@ -133,6 +133,13 @@ pub struct Contact {
     pub battery_mv: u16,
 }
 
+impl Contact {
+    /// Whether a lithium coin cell at this voltage is on the steep end of its curve.
+    pub fn is_low(self) -> bool {
+        self.battery_mv < 2500
+    }
+}
+
 /// Roughly where a tag is. Advertisements are not authenticated, so this is a hint.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sighting {

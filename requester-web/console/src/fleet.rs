@@ -6,7 +6,7 @@ use joulegate_api::TagView;
 use joulegate_dom::{
     El, by_id, el,
     search::{Query, Terms, natural_order},
-    words::{LOW_BATTERY_MV, ago, date, joined, volts},
+    words::{ago, date, joined, volts},
 };
 use joulegate_protocol::wire::TagId;
 
@@ -59,7 +59,7 @@ pub fn update(console: &'static Console, tag: TagView) {
 }
 
 pub fn has_low_battery(tag: &TagView) -> bool {
-    tag.confirmed.is_some_and(|contact| contact.battery_mv < LOW_BATTERY_MV)
+    tag.confirmed.is_some_and(|contact| contact.is_low())
 }
 
 impl Fleet {

@@ -3,9 +3,6 @@
 use js_sys::{Array, Date, Function, Intl::DateTimeFormat, JSON};
 use wasm_bindgen::JsValue;
 
-/// Below this a CR2032 is on the steep end of its curve.
-pub const LOW_BATTERY_MV: u16 = 2500;
-
 /// "1 tag", "10,000 tags".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })

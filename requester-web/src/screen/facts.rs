@@ -2,7 +2,7 @@
 
 use joulegate_dom::{
     by_id, now,
-    words::{LOW_BATTERY_MV, ago, joined, volts},
+    words::{ago, joined, volts},
 };
 use joulegate_protocol::exchange::{Label, Refusal, Sighting, Status};
 use serde::{Deserialize, Serialize};
@@ -37,7 +37,7 @@ pub fn draw(Known { status, at }: &Known) {
         Some(contact) => (
             volts(contact.battery_mv),
             format!("Confirmed {}", ago(contact.at, now)),
-            contact.battery_mv < LOW_BATTERY_MV,
+            contact.is_low(),
         ),
         None => ("–".into(), "Not confirmed yet".into(), false),
     };

@@ -1,0 +1,22 @@
+//! The error that the command line's crates raise for exit status 2.
+
+use std::{fmt, path::Path};
+
+/// Something that the user can mend by changing an argument or a file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct BadInput(pub String);
+
+impl BadInput {
+    /// A fault in the file at `path`.
+    pub fn in_file(path: &Path, cause: impl fmt::Display) -> Self {
+        Self(format!("{}: {cause}", path.display()))
+    }
+}
+
+impl fmt::Display for BadInput {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for BadInput {}
