@@ -37,8 +37,10 @@ fn main() -> Result<()> {
     let path = Options::parse().hex;
     let text = fs::read_to_string(&path).with_context(|| path.display().to_string())?;
     let memory = Memory::from_hex(&text).with_context(|| path.display().to_string())?;
-    let has_application = memory.word(Firmware::Nrf51Radio.layout().code.start) != u32::MAX;
-    ensure!(has_application, "{} is not an nRF51 Bluetooth image", path.display());
+    let firmware = Firmware::Nrf51Radio;
+    let has_code = memory.word(firmware.layout().code.start) != u32::MAX;
+    let has_key = firmware.provision_in(&memory).is_some();
+    ensure!(has_code && has_key, "{} is not an nRF51 Bluetooth image", path.display());
     let mut rig = Rig::new(&memory);
     for line in io::stdin().lines() {
         let mut answer = carry_out(&mut rig, &line?)
