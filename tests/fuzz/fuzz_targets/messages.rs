@@ -86,10 +86,10 @@ fn run(site: &Site, input: &mut Unstructured<'_>) -> Result<()> {
             2 => operator(site, input)?,
             3 => pasted(input)?,
             // Up to three years on, which the edge's certificate outlasts.
-            _ => site.now.set(
-                START
-                    + (u64::from(input.arbitrary::<u32>()?) * 22 >> input.int_in_range(0..=30)?),
-            ),
+            _ => {
+                let ahead = u64::from(input.arbitrary::<u32>()?) * 22;
+                site.now.set(START + (ahead >> input.int_in_range(0..=30)?));
+            }
         }
         if input.is_empty() {
             break;
