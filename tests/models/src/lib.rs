@@ -37,8 +37,13 @@ pub const START: u64 = 1_800_000_000_000;
 pub const TAG: TagId = TagId(1);
 /// The operator's `Authorization` header.
 pub const OPERATOR: &str = "Bearer only the operator knows this";
-/// The site's secrets: the root key, the edge's key and the issuer's.
-pub const SECRETS: [[u8; 32]; 3] = [[0xa1; 32], [0xb2; 32], [0xc3; 32]];
+/// The site's secrets: the root key, the edge's key and the issuer's. A fuzzer would soon type a
+/// repeated byte for itself, and its echo would pass for a leak.
+pub const SECRETS: [[u8; 32]; 3] = [
+    *b"the root key of a throwaway site",
+    *b"what signs messages (b) and (d).",
+    *b"whoever has this certifies names",
+];
 
 const URL: &str = "https://edge.example";
 
