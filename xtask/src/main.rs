@@ -93,7 +93,7 @@ fn build() -> Result<PathBuf> {
 fn build_all() -> Result {
     compilers()?;
     tools::for_unicorn()?;
-    run(cargo("build", &packages::native()?).arg("--all-targets"))
+    run(cargo("build", &packages::native()?).args(["--all-targets", "--keep-going"]))
 }
 
 fn demo(args: &[String]) -> Result {

@@ -109,7 +109,7 @@ impl S130 {
         attribute: u32,
         handles: u32,
     ) -> Outcome {
-        assert!(self.table.service.is_some() && service == SERVICE_HANDLE.into());
+        assert!(self.table.service.is_some() && service == u32::from(SERVICE_HANDLE));
         assert_eq!([4, 12, 16, 20, 24].map(|at| cpu.word(metadata + at)), [0; 5], "no descriptors");
         let [uuid, permissions, value] = [0, 4, 16].map(|at| cpu.word(attribute + at));
         let [len, offset, max_len] = [8, 10, 12].map(|at| cpu.half(attribute + at));
