@@ -10,8 +10,9 @@ pub mod simulate;
 
 pub use joulegate_input::BadInput;
 
-impl From<joulegate_limiter::ProfileError> for BadInput {
-    fn from(error: joulegate_limiter::ProfileError) -> BadInput {
-        BadInput(format!("this profile cannot work: {error}"))
-    }
+use joulegate_limiter::{Limits, Profile};
+
+/// A profile's limits, or why it cannot work.
+pub fn limits_of(profile: &Profile) -> Result<Limits, BadInput> {
+    profile.limits().map_err(|error| BadInput(format!("this profile cannot work: {error}")))
 }

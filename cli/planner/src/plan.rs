@@ -108,7 +108,7 @@ struct Junk {
 
 impl Plan {
     fn new(profile: Profile, assumed: Vec<String>) -> Result<Plan, BadInput> {
-        let limits = profile.limits()?;
+        let limits = crate::limits_of(&profile)?;
         let (battery, lifetime_days) =
             (profile.battery.joules(), profile.lifetime.div_duration_f64(DAY));
         let share = limits.service_budget().joules() / f64::from(profile.requesters);

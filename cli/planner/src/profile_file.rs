@@ -85,7 +85,7 @@ pub fn parse(text: &str) -> Result<Profile, BadInput> {
         burst: file.burst,
         policy: file.limiter.parse().map_err(|error| BadInput(format!("{error}")))?,
     };
-    profile.limits()?;
+    crate::limits_of(&profile)?;
     Ok(profile)
 }
 

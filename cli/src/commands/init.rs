@@ -8,7 +8,6 @@ use joulegate_planner::profile_file;
 use serde_json::json;
 
 use crate::{
-    failure::bad,
     output::Output,
     site::{Settings, Site, SiteArg, StoreKind},
 };
@@ -37,7 +36,7 @@ pub struct Args {
 pub fn run(args: Args, out: Output) -> Result<()> {
     let mut profile = args.profile.map_or_else(|| Ok(Profile::default()), profile_file::read)?;
     profile.policy = args.limiter.unwrap_or(profile.policy);
-    let limits = profile.limits().map_err(|error| bad!("the profile is impossible: {error}"))?;
+    let limits = joulegate_planner::limits_of(&profile)?;
     let store = args.store.unwrap_or(if args.redis.is_some() {
         StoreKind::Redis
     } else {

@@ -51,7 +51,11 @@ impl Recipe {
     pub fn new(profile: &Profile, kind: Kind, window: Duration) -> Result<Recipe, BadInput> {
         let policy =
             Policy::ALL.into_iter().find(|&policy| Kind::of(policy) == kind).unwrap_or_default();
-        Ok(Recipe { kind, limits: Profile { policy, ..profile.clone() }.limits()?, window })
+        Ok(Recipe {
+            kind,
+            limits: crate::limits_of(&Profile { policy, ..profile.clone() })?,
+            window,
+        })
     }
 
     /// The level above which a requester is refused. A window allows its part of the requester's
