@@ -19,7 +19,7 @@ pub mod variables;
 
 use joulegate_limiter::Time;
 use joulegate_protocol::exchange::{Reason, Refusal};
-use serde_json::Value;
+use serde::Serialize;
 
 pub use self::{host::Host, store::Store};
 
@@ -51,10 +51,17 @@ impl Edge<'_> {
     }
 
     /// One line of JSON. Callers pass names and outcomes, never keys, links or tickets.
-    fn log(&self, event: &str, mut fields: Value) {
-        fields["at_ms"] = self.host.now().0.into();
-        fields["event"] = event.into();
-        self.host.log(&fields.to_string());
+    fn log(&self, event: &str, fields: impl Serialize) {
+        #[derive(Serialize)]
+        struct Line<'a, T> {
+            at_ms: Time,
+            event: &'a str,
+            #[serde(flatten)]
+            fields: T,
+        }
+        if let Ok(line) = serde_json::to_string(&Line { at_ms: self.host.now(), event, fields }) {
+            self.host.log(&line);
+        }
     }
 }
 

@@ -96,7 +96,7 @@ impl WasiHttpView for Instance {
 }
 
 impl variables::Host for Instance {
-    async fn get(&mut self, name: String) -> wasmtime::Result<Result<String, variables::Error>> {
+    fn get(&mut self, name: String) -> wasmtime::Result<Result<String, variables::Error>> {
         Ok(self.grants.variables.get(&name).cloned().ok_or(variables::Error::Undefined(name)))
     }
 }

@@ -26,7 +26,7 @@ pub struct Cas {
 }
 
 impl store::Host for Instance {
-    async fn open(&mut self, label: String) -> Outcome<Resource<Bucket>> {
+    fn open(&mut self, label: String) -> Outcome<Resource<Bucket>> {
         Ok(match self.shared.store.clone() {
             _ if !self.grants.stores.contains(&label) => Err(Error::AccessDenied),
             Some(store) if label == "default" => Ok(self.table.push(Bucket(store))?),
@@ -36,7 +36,7 @@ impl store::Host for Instance {
 }
 
 impl store::HostBucket for Instance {
-    async fn get(&mut self, bucket: Resource<Bucket>, key: String) -> Outcome<Option<Vec<u8>>> {
+    fn get(&mut self, bucket: Resource<Bucket>, key: String) -> Outcome<Option<Vec<u8>>> {
         Ok(self.table.get(&bucket)?.0.get(&key).map_err(Error::Other))
     }
 
@@ -50,11 +50,11 @@ impl store::HostBucket for Instance {
         Ok(write.await.map(drop).map_err(Error::Other))
     }
 
-    async fn exists(&mut self, bucket: Resource<Bucket>, key: String) -> Outcome<bool> {
+    fn exists(&mut self, bucket: Resource<Bucket>, key: String) -> Outcome<bool> {
         Ok(self.table.get(&bucket)?.0.get(&key).map(|value| value.is_some()).map_err(Error::Other))
     }
 
-    async fn list_keys(
+    fn list_keys(
         &mut self,
         bucket: Resource<Bucket>,
         _cursor: Option<String>,
@@ -68,14 +68,14 @@ impl store::HostBucket for Instance {
             .map_err(Error::Other))
     }
 
-    async fn drop(&mut self, bucket: Resource<Bucket>) -> wasmtime::Result<()> {
+    fn drop(&mut self, bucket: Resource<Bucket>) -> wasmtime::Result<()> {
         Ok(self.table.delete(bucket).map(drop)?)
     }
 }
 
 impl atomics::Host for Instance {
     /// A component that came to depend on this would break on Spin, so it fails here first.
-    async fn increment(&mut self, _: Resource<Bucket>, _: String, _: i64) -> Outcome<i64> {
+    fn increment(&mut self, _: Resource<Bucket>, _: String, _: i64) -> Outcome<i64> {
         Ok(Err(Error::Other("this host does not offer increment".into())))
     }
 
@@ -93,12 +93,12 @@ impl atomics::Host for Instance {
 }
 
 impl atomics::HostCas for Instance {
-    async fn new(&mut self, bucket: Resource<Bucket>, key: String) -> Outcome<Resource<Cas>> {
+    fn new(&mut self, bucket: Resource<Bucket>, key: String) -> Outcome<Resource<Cas>> {
         let store = self.table.get(&bucket)?.0.clone();
         Ok(Ok(self.table.push(Cas { store, key, seen: None })?))
     }
 
-    async fn current(&mut self, cas: Resource<Cas>) -> Outcome<Option<Vec<u8>>> {
+    fn current(&mut self, cas: Resource<Cas>) -> Outcome<Option<Vec<u8>>> {
         let cas = self.table.get_mut(&cas)?;
         Ok(cas
             .store
@@ -107,7 +107,7 @@ impl atomics::HostCas for Instance {
             .map_err(Error::Other))
     }
 
-    async fn drop(&mut self, cas: Resource<Cas>) -> wasmtime::Result<()> {
+    fn drop(&mut self, cas: Resource<Cas>) -> wasmtime::Result<()> {
         Ok(self.table.delete(cas).map(drop)?)
     }
 }

@@ -21,7 +21,15 @@ mod bindings {
     wasmtime::component::bindgen!({
         path: "../../wit",
         world: "spin",
-        imports: { default: async | trappable },
+        // Only what can wait is async: a ticket makes some twenty calls that cannot.
+        imports: {
+            "wasi:keyvalue/store.[method]bucket.set": async | trappable,
+            "wasi:keyvalue/store.[method]bucket.delete": async | trappable,
+            "wasi:keyvalue/atomics.swap": async | trappable,
+            "fermyon:spin/redis.[static]connection.open": async | trappable,
+            "fermyon:spin/redis.[method]connection.execute": async | trappable,
+            default: trappable,
+        },
         with: {
             "wasi:keyvalue/store.bucket": crate::key_value::Bucket,
             "wasi:keyvalue/atomics.cas": crate::key_value::Cas,

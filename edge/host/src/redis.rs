@@ -86,7 +86,7 @@ impl api::HostConnection for Instance {
         }))
     }
 
-    async fn drop(&mut self, connection: Resource<Connection>) -> wasmtime::Result<()> {
+    fn drop(&mut self, connection: Resource<Connection>) -> wasmtime::Result<()> {
         Ok(self.table.delete(connection).map(drop)?)
     }
 }

@@ -116,6 +116,8 @@ impl Drop for Sqlite {
 fn connect(path: &Path) -> rusqlite::Result<Connection> {
     let connection = Connection::open(path)?;
     connection.busy_timeout(Duration::from_secs(5))?;
+    // Every commit empties the readers' page caches. A mapping makes refilling them free of system calls.
+    connection.pragma_update(None, "mmap_size", 1 << 30)?;
     Ok(connection)
 }
 

@@ -11,7 +11,6 @@ mod views;
 
 use joulegate_api::{Call, PREFIX};
 use joulegate_protocol::exchange::{Reason, path};
-use serde_json::json;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
@@ -30,10 +29,7 @@ pub fn token_hash(token: &str) -> [u8; 32] {
 /// Answers one request.
 pub fn handle(edge: Edge<'_>, mut request: Request<'_>) -> Response {
     route(edge, &mut request).unwrap_or_else(|refusal| {
-        edge.log(
-            "rejected",
-            json!({ "reason": refusal.reason.code(), "message": refusal.message }),
-        );
+        edge.log("rejected", &refusal);
         refusal.into()
     })
 }

@@ -5,7 +5,8 @@ use joulegate_protocol::{
     bytes::{Blob, encode},
     certificate::{self, Role},
     exchange::{
-        Challenge, Hello, PublicKey, Reason, Request, Signed, SigningKey, Transcript, public_key,
+        Challenge, Hello, PublicKey, Reason, Request, Signed, SigningKey, SiteId, Transcript,
+        public_key,
     },
 };
 use serde::{Deserialize, Serialize};
@@ -46,7 +47,8 @@ pub struct Authenticated {
 /// Answers (a).
 pub fn challenge(edge: Edge<'_>, hello: &Hello) -> Result<Signed<Challenge>> {
     names::name("requester's name", &hello.name, names::MAX_REQUESTER)?;
-    let (now, anchors) = (edge.now()?, anchors_digest(edge)?);
+    let (now, site) = (edge.now()?, edge.site_id()?);
+    let anchors = anchors_digest(edge, &site)?;
     let expires = Time(now.0 + CHALLENGE_LIFE_MS);
     let seen = edge.cached::<Seen>(&Seen::key(names::digest(&hello.name)))?;
     let checked = seen
@@ -62,7 +64,7 @@ pub fn challenge(edge: Edge<'_>, hello: &Hello) -> Result<Signed<Challenge>> {
     let edge_key = edge.signing_key(variables::EDGE_KEY)?;
     let sealed = edge.root_key()?.seal(PURPOSE, &(hello, public_key(&edge_key)), &n2);
     let message = message_b(edge, hello, public_key(&edge_key), sealed, &n2)?;
-    let signature = Transcript::new(&edge.site_id()?, hello, &message).sign(&edge_key);
+    let signature = Transcript::new(&site, hello, &message).sign(&edge_key);
     Ok(Signed { message, signature })
 }
 
@@ -128,11 +130,8 @@ fn check_chain(edge: Edge<'_>, request: &Request, now: Time) -> Result<Checked> 
     Ok(Checked { until: subject.not_after, outside })
 }
 
-fn anchors_digest(edge: Edge<'_>) -> Result<[u8; 16]> {
-    let digest = Sha256::digest(encode(&(
-        edge.text(variables::SITE_CA)?,
-        edge.text(variables::OUTSIDE_CAS)?,
-    )));
+fn anchors_digest(edge: Edge<'_>, site: &SiteId) -> Result<[u8; 16]> {
+    let digest = Sha256::digest(encode(&(site, edge.text(variables::OUTSIDE_CAS)?)));
     Ok(std::array::from_fn(|i| digest[i]))
 }
 
@@ -144,7 +143,12 @@ impl Authenticated {
         }
         let Hello { name, key, .. } = self.request.hello.clone();
         let place = Seen::key(names::digest(&name));
-        let seen = Seen { name, key, checked: self.checked, anchors: anchors_digest(edge)? };
+        let seen = Seen {
+            name,
+            key,
+            checked: self.checked,
+            anchors: anchors_digest(edge, &edge.site_id()?)?,
+        };
         if edge.read(&place).ok().flatten().as_ref() == Some(&seen) {
             Ok(())
         } else {

@@ -9,9 +9,11 @@ mod services;
 mod witness;
 
 use joulegate_protocol::{
-    exchange::{self, Answer, Ask, Signed, path},
+    exchange::{self, Answer, Ask, Refusal, Signed, path},
     relay,
+    wire::{Counter, Service, TagId},
 };
+use serde::Serialize;
 use serde_json::json;
 
 pub use self::handshake::CHALLENGE_LIFE_MS;
@@ -40,10 +42,7 @@ pub fn handle(edge: Edge<'_>, mut request: Request<'_>) -> Response {
         _ => Err(no_such_path()),
     };
     response.unwrap_or_else(|refusal| {
-        edge.log(
-            "rejected",
-            json!({ "reason": refusal.reason.code(), "message": refusal.message }),
-        );
+        edge.log("rejected", &refusal);
         refusal.into()
     })
 }
@@ -79,22 +78,33 @@ fn decide(edge: Edge<'_>, authenticated: &Authenticated) -> Result<Answer> {
     Ok(answer)
 }
 
+/// What is logged of a charged request or a refusal.
+#[derive(Default, Serialize)]
+struct Line<'a> {
+    requester: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tag: Option<TagId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    service: Option<Service>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    counter: Option<Counter>,
+    #[serde(flatten)]
+    refusal: Option<&'a Refusal>,
+}
+
 fn log(edge: Edge<'_>, request: &exchange::Request, answer: &Answer) {
-    let mut fields = json!({ "requester": request.hello.name });
+    let mut line = Line { requester: &request.hello.name, ..Line::default() };
     if let Ask::Ticket { tag, service, .. }
     | Ask::Proxy { tag, service }
-    | Ask::Receipt { tag, service, .. } = &request.ask
+    | Ask::Receipt { tag, service, .. } = request.ask
     {
-        (fields["tag"], fields["service"]) = (tag.0.into(), service.0.into());
+        (line.tag, line.service) = (Some(tag), Some(service));
     }
     match answer {
-        Answer::Refused(refusal) => {
-            (fields["reason"], fields["message"]) =
-                (refusal.reason.code().into(), refusal.message.as_str().into())
-        }
-        Answer::Granted(grant) => fields["counter"] = grant.counter.0.into(),
-        Answer::Served(outcome) => fields["counter"] = outcome.counter.0.into(),
+        Answer::Refused(refusal) => line.refusal = Some(refusal),
+        Answer::Granted(grant) => line.counter = Some(grant.counter),
+        Answer::Served(outcome) => line.counter = Some(outcome.counter),
         Answer::Status(_) | Answer::Tags(_) => return,
     }
-    edge.log(request.ask.protocol(), fields);
+    edge.log(request.ask.protocol(), line);
 }
