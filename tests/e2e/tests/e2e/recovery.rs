@@ -30,10 +30,9 @@ fn a_backup_made_under_load_restores_a_lost_store_without_reissue_or_refill() {
     site.enroll("thief");
     thread::scope(|scope| {
         scope.spawn(|| {
-            others
-                .iter()
-                .take_while(|_| !done.load(SeqCst))
-                .for_each(|id| drop(block_on(busy.ticket(*id, Service::LED)).unwrap()))
+            for id in others.iter().take_while(|_| !done.load(SeqCst)) {
+                block_on(busy.ticket(*id, Service::LED)).unwrap();
+            }
         });
         site.run(&["backup", "backup.json"]).ok();
         done.store(true, SeqCst);
