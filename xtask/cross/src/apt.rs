@@ -1,8 +1,14 @@
 //! Debian packages: installed where we have the rights, and named where we do not.
 
-use std::{path::PathBuf, process::Command};
+use std::{
+    io::{IsTerminal, stdin},
+    path::PathBuf,
+    process::Command,
+};
 
 use crate::{Result, output, run, which};
+
+const INSTALL: [&str; 2] = ["install", "--no-install-recommends"];
 
 /// Makes sure that `packages` are installed. `purpose` completes "needed to …".
 pub fn ensure(packages: &[&str], purpose: &str) -> Result {
@@ -31,7 +37,7 @@ pub fn ensure(packages: &[&str], purpose: &str) -> Result {
         command.args([
             "DEBIAN_FRONTEND=noninteractive",
             "apt-get",
-            "-qq",
+            "-q",
             "-o",
             "DPkg::Lock::Timeout=300",
         ]);
@@ -40,7 +46,20 @@ pub fn ensure(packages: &[&str], purpose: &str) -> Result {
     };
     // One unreachable source fails the update, and need not matter to the install.
     let _ = run(apt_get().arg("update"));
-    run(apt_get().args(["install", "-y", "--no-install-recommends"]).args(missing))
+    let removed = displaced(&missing);
+    if !removed.is_empty() {
+        eprintln!("apt must remove {} to make room", removed.join(" "));
+    }
+    // Nobody's packages are removed unasked, where there is somebody to ask.
+    let consent = (removed.is_empty() || !stdin().is_terminal()).then_some("-y");
+    run(apt_get().args(INSTALL).args(consent).args(missing))
+}
+
+/// The installed packages that conflict with `packages`.
+fn displaced(packages: &[&str]) -> Vec<String> {
+    let plan = output(Command::new("apt-get").arg("--simulate").args(INSTALL).args(packages));
+    let removal = |line: &str| Some(line.strip_prefix("Remv ")?.split(' ').next()?.to_owned());
+    plan.unwrap_or_default().lines().filter_map(removal).collect()
 }
 
 /// Whether Debian's `package` is installed.
