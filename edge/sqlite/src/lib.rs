@@ -14,6 +14,9 @@ use std::{
 use futures_channel::oneshot;
 use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 
+/// How long a write waits for company, if the last commit had any. A lone writer does not wait.
+const GATHER: Duration = Duration::from_millis(1);
+
 /// SQLite's own words.
 pub type Result<T> = std::result::Result<T, String>;
 
@@ -116,14 +119,18 @@ impl Drop for Sqlite {
 fn connect(path: &Path) -> rusqlite::Result<Connection> {
     let connection = Connection::open(path)?;
     connection.busy_timeout(Duration::from_secs(5))?;
-    // Every commit empties the readers' page caches. A mapping makes refilling them free of system calls.
-    connection.pragma_update(None, "mmap_size", 1 << 30)?;
+    // No `mmap_size`: each commit would have every reader unmap the file, which stalls all cores.
     Ok(connection)
 }
 
 fn write_groups(mut connection: Connection, queue: &mpsc::Receiver<Job>) {
+    let mut busy = false;
     while let Ok(first) = queue.recv() {
+        if busy {
+            thread::sleep(GATHER);
+        }
         let jobs: Vec<Job> = iter::once(first).chain(queue.try_iter()).collect();
+        busy = jobs.len() > 1;
         let outcomes = commit(&mut connection, &jobs).map_err(|error| error.to_string());
         for (index, job) in jobs.into_iter().enumerate() {
             let _ = job
