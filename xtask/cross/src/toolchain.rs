@@ -65,6 +65,10 @@ pub fn cargo(target: Target, subcommand: &str) -> Result<Command> {
             )
         })?,
     };
+    if target == Target::Component {
+        // Enough for a ticket. Growing a memory costs an mprotect then, and another when it is reset.
+        flags.push(format!("-Clink-arg=--initial-heap={}", 256 << 10));
+    }
     // Panic messages would otherwise carry the builder's home folder into what we ship.
     if let Some(home) = env::home_dir() {
         flags.push(format!("--remap-path-prefix={}=~", home.display()));
