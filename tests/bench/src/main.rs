@@ -16,8 +16,8 @@ use crate::{
 };
 
 /// Scenarios take turns, so that a machine that slows down slows them all.
-const ROUNDS: usize = 5;
-const TURN: Duration = Duration::from_secs(2);
+const ROUNDS: usize = 15;
+const TURN: Duration = Duration::from_secs(1);
 
 fn main() -> Result {
     let parts: Vec<String> = env::args().skip(1).collect();
