@@ -2,7 +2,7 @@
 
 use std::{fmt, io, process::ExitCode};
 
-use joulegate_input::BadInput;
+use joulegate_input::{BadInput, note};
 use joulegate_protocol::{
     exchange::{Reason, Refusal},
     requester::Error,
@@ -50,7 +50,7 @@ pub fn report(error: &anyhow::Error, out: Output) -> ExitCode {
         return OTHER.into();
     }
     let (status, message) = (status(error), format!("{error:#}"));
-    eprintln!("joulegate: {}", crate::output::printable(&message));
+    note!("joulegate: {}", crate::output::printable(&message));
     if out.json {
         let fallback = ["", "other", "bad_input", "over_budget", "not_authorised", "unreachable"]
             [usize::from(status)];

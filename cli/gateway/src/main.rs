@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use joulegate_gateway::{Args, BadInput, run};
+use joulegate_input::note;
 
 /// Carries the edge's commands to the Bluetooth tags in range
 #[derive(Parser)]
@@ -15,6 +16,6 @@ struct Command {
 
 fn main() -> ExitCode {
     let Err(error) = run(Command::parse().args) else { return ExitCode::SUCCESS };
-    eprintln!("error: {error:#}");
+    note!("error: {error:#}");
     ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
 }

@@ -8,6 +8,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
+use joulegate_input::note;
 use joulegate_protocol::wire::TagKey;
 
 use crate::{
@@ -80,7 +81,7 @@ pub fn flash_with_prompts(
             rest => format!("{name} is not flashed, and {} not begun", rest.join(", ")),
         })?;
         if tray {
-            eprintln!("{made}");
+            note!("{made}");
         }
         done.push(made);
     }
@@ -113,11 +114,11 @@ fn wait_for_new_board(
     operator: &mut impl BufRead,
 ) -> Result<()> {
     loop {
-        eprintln!("Attach the board for {name} and press Enter.");
+        note!("Attach the board for {name} and press Enter.");
         ensure!(operator.read_line(&mut String::new())? > 0, "standard input has ended");
         if programmer.identify().is_none_or(|board| boards.insert(board)) {
             return Ok(());
         }
-        eprintln!("That board has just been flashed.");
+        note!("That board has just been flashed.");
     }
 }

@@ -10,6 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
+use joulegate_input::note;
 
 use crate::{Firmware, refuse};
 
@@ -81,7 +82,7 @@ impl Programmer for ProbeRs<'_> {
         self.run("download", &["--binary-format=hex", "--verify", "--allow-erase-all", path])?;
         // The image is verified. Protection starts with this reset, and may cut the probe off.
         if self.run("reset", &[]).is_err() {
-            eprintln!("The probe lost the chip as it restarted. Switch the tag off and on.");
+            note!("The probe lost the chip as it restarted. Switch the tag off and on.");
         }
         Ok(())
     }

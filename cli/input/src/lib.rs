@@ -1,4 +1,4 @@
-//! The error that the command line's crates raise for exit status 2.
+//! How the command line's crates address their user: the error for exit status 2, and notes.
 
 use std::{fmt, path::Path};
 
@@ -20,3 +20,12 @@ impl fmt::Display for BadInput {
 }
 
 impl std::error::Error for BadInput {}
+
+/// A line on standard error. Unlike `eprintln!`, it does not panic when that is closed or full.
+#[macro_export]
+macro_rules! note {
+    ($($argument:tt)*) => {{
+        use std::io::Write as _;
+        let _ = writeln!(std::io::stderr(), $($argument)*);
+    }};
+}

@@ -5,6 +5,7 @@ use std::{net::SocketAddr, path::PathBuf};
 use anyhow::Result;
 use joulegate_api::{ShowTag, TagRef};
 use joulegate_emulator::{Config, Emulator};
+use joulegate_input::note;
 use joulegate_protocol::wire::{TagId, TagKey};
 use serde_json::json;
 
@@ -57,7 +58,7 @@ pub fn run(args: Args, out: Output) -> Result<()> {
     let emulator = Emulator::start(config, move |service, counter| {
         out.event(format!("served service={service} counter={counter}"))
     })?;
-    eprintln!("tag {id} is at coap://{}", emulator.address());
+    note!("tag {id} is at coap://{}", emulator.address());
     out.show(
         &json!({ "status": "listening", "id": id, "address": emulator.address() }),
         "listening",

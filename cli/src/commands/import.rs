@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use indicatif::ProgressBar;
 use joulegate_api::{AddTags, Details, ShowSite, TagView};
 use joulegate_edge::{admin::check_details, names};
+use joulegate_input::note;
 use joulegate_sheet::{Row, Sheet};
 use serde_json::json;
 
@@ -48,7 +49,7 @@ pub fn import(args: &Args, out: Output) -> Result<()> {
         operator.call(&ShowSite {})?.profiles.into_iter().map(|profile| profile.name).collect();
     let tags = check(&sheet, &profiles)
         .map_err(|(row, why)| bad!("{file}, row {row}: {why}. Nothing was imported"))?;
-    sheet.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    sheet.notes.iter().for_each(|note| note!("note: {note}"));
 
     let (progress, mut added) = (ProgressBar::new(tags.len() as u64), 0);
     for batch in tags.chunks(BATCH) {

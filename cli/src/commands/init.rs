@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use joulegate_input::note;
 use joulegate_limiter::{Policy, Profile};
 use joulegate_planner::profile_file;
 use serde_json::json;
@@ -53,12 +54,12 @@ pub fn run(args: Args, out: Output) -> Result<()> {
         Ok(operator) => site.set_up(&*operator, false)?,
         Err(error) if store == StoreKind::Sqlite => return Err(error),
         Err(error) => {
-            eprintln!("The store will be set up by the first command that reaches it ({error:#}).")
+            note!("The store will be set up by the first command that reaches it ({error:#}).")
         }
     }
     joulegate_planner::plan::warnings(&limits)
         .iter()
-        .for_each(|warning| eprintln!("warning: {warning}"));
+        .for_each(|warning| note!("warning: {warning}"));
     let folder = args.site.display();
     out.show(
         &json!({ "site": args.site.to_string_lossy(), "id": site.id()?, "url": site.url(), "limiter": profile.policy.to_string() }),

@@ -6,6 +6,7 @@ use anyhow::Result;
 use clap::Subcommand;
 use joulegate_api::{SetProfile, ShowSite};
 use joulegate_edge::{names, records::DEFAULT_PROFILE};
+use joulegate_input::note;
 use joulegate_limiter::Profile;
 use joulegate_planner::profile_file;
 use serde_json::json;
@@ -54,7 +55,7 @@ pub fn run(command: Command, out: Output) -> Result<()> {
             }
             joulegate_planner::plan::warnings(&profile.limits()?)
                 .iter()
-                .for_each(|warning| eprintln!("warning: {warning}"));
+                .for_each(|warning| note!("warning: {warning}"));
             out.show(&call, format!("The profile {} is set.", call.name))
         }
         Command::Show { name, site } => {

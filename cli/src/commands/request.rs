@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use ed25519_dalek::pkcs8::DecodePrivateKey;
 use joulegate_client::{UdpLink, Web, block_on};
 use joulegate_edge::names;
+use joulegate_input::note;
 use joulegate_protocol::{
     exchange::{Invite, SigningKey, Status},
     requester::{Identity, Requester},
@@ -138,9 +139,7 @@ impl Ticket {
             && files::read(&self.identity).is_ok_and(|now| now == saved)
             && let Err(error) = files::write(&self.identity, requester.identity.to_json())
         {
-            eprintln!(
-                "warning: the identity cannot be renewed while it cannot be saved: {error:#}"
-            );
+            note!("warning: the identity cannot be renewed while it cannot be saved: {error:#}");
         }
         outcome
     }
@@ -172,7 +171,7 @@ pub fn ticket(args: &Ticket, out: Output) -> Result<()> {
     })?;
     match pass.catch_up {
         Some(command) if !out.json => {
-            eprintln!("The tag may have fallen behind. POST {command} to /p before this ticket.")
+            note!("The tag may have fallen behind. POST {command} to /p before this ticket.")
         }
         _ => {}
     }
@@ -193,7 +192,7 @@ pub fn request(args: &Request, out: Output) -> Result<()> {
                     Err(error) if error.refusal().is_some_and(|refusal| refusal.reason.status() < 500) => return Err(anyhow::anyhow!("{error}")),
                     // The tag has answered, and an edge that has since gone away does not undo that.
                     Err(error) => {
-                        eprintln!("warning: the receipt could not be verified: {error}");
+                        note!("warning: the receipt could not be verified: {error}");
                         false
                     }
                 };

@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal};
 use anyhow::Result;
 use clap::Subcommand;
 use joulegate_api::{InviteRequester, ListRequesters, RevokeRequester};
+use joulegate_input::note;
 use qrcode::{EcLevel, QrCode, render::unicode::Dense1x2};
 
 use super::typed;
@@ -53,13 +54,9 @@ pub fn run(command: Command, out: Output) -> Result<()> {
                 {
                     // Black on white whatever the terminal's colours, or cameras may not read it.
                     let code = code.render::<Dense1x2>().build();
-                    code.lines().for_each(|line| eprintln!("\x1b[30;107m{line}\x1b[0m"));
+                    code.lines().for_each(|line| note!("\x1b[30;107m{line}\x1b[0m"));
                 }
-                eprintln!(
-                    "For {} alone, once, until {}:",
-                    invitation.name,
-                    date(invitation.expires)
-                );
+                note!("For {} alone, once, until {}:", invitation.name, date(invitation.expires));
             }
             out.show(&invitation, &invitation.url)
         }

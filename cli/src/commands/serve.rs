@@ -8,6 +8,7 @@ use std::{
 
 use anyhow::{Context, Result};
 use joulegate_host::{App, Options};
+use joulegate_input::note;
 use serde_json::json;
 use tokio::runtime::Runtime;
 
@@ -49,14 +50,14 @@ pub fn run(args: &Args, out: Output) -> Result<()> {
         .transpose()?;
     let address = args.listen.map_or_else(|| address_of(&site, tls.is_some()), Ok)?;
     if tls.is_none() && !address.ip().is_loopback() {
-        eprintln!(
+        note!(
             "warning: {address} is plain HTTP beyond loopback; let nothing but your TLS proxy reach it"
         );
     }
     site.profile()?;
     // A store that is away or lost is no reason not to start: /health will say what is wrong.
     if let Err(error) = prepare(&site) {
-        eprintln!("warning: {error:#}");
+        note!("warning: {error:#}");
     }
     if args.spin {
         return spin(&site, args.app.as_deref(), address, tls_files);

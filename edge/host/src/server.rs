@@ -1,6 +1,11 @@
 //! HTTP/1.1, with or without TLS.
 
-use std::{convert::Infallible, sync::Arc, time::Duration};
+use std::{
+    convert::Infallible,
+    io::{self, Write as _},
+    sync::Arc,
+    time::Duration,
+};
 
 use http_body_util::{BodyExt, Full};
 use hyper::{
@@ -78,7 +83,8 @@ async fn respond(app: &App, request: Request<Incoming>) -> Response<HyperOutgoin
         );
     };
     app.respond(request, room).await.unwrap_or_else(|error| {
-        eprintln!("{}", json!({ "event": "component_failed", "message": format!("{error:#}") }));
+        let line = json!({ "event": "component_failed", "message": format!("{error:#}") });
+        let _ = writeln!(io::stderr(), "{line}");
         refusal(
             StatusCode::INTERNAL_SERVER_ERROR,
             "component_failed",

@@ -15,6 +15,7 @@ use std::{
 };
 
 use coap_lite::{CoapOption, MessageType, Packet};
+use joulegate_input::note;
 use joulegate_protocol::{
     coap::{emit, parse, udp::empty},
     relay::{COAP_PATH, wrap_reply},
@@ -66,7 +67,7 @@ pub async fn serve(socket: UdpSocket, relay: Arc<Relay>) {
                 }
             }
             Err(error) => {
-                log!("cannot receive a datagram: {error}");
+                note!("cannot receive a datagram: {error}");
                 sleep(Duration::from_secs(1)).await;
             }
         }

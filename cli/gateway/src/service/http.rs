@@ -11,6 +11,7 @@ use hyper::{
     service::service_fn,
 };
 use hyper_util::rt::{TokioIo, TokioTimer};
+use joulegate_input::note;
 use joulegate_protocol::{
     relay::{HTTP_PATH, wrap_reply},
     wire::Code,
@@ -38,7 +39,7 @@ pub async fn serve(listener: TcpListener, tls: Option<TlsAcceptor>, relay: Arc<R
         let stream = match listener.accept().await {
             Ok((stream, _)) => stream,
             Err(error) => {
-                log!("cannot accept a connection: {error}");
+                note!("cannot accept a connection: {error}");
                 sleep(Duration::from_secs(1)).await;
                 continue;
             }

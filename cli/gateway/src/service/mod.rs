@@ -6,14 +6,6 @@
 //!                                   └──what it hears──▶ report ──▶ edge
 //! ```
 
-/// A line for the operator. Unlike `eprintln!`, it survives a closed standard error.
-macro_rules! log {
-    ($($argument:tt)*) => {{
-        use std::io::Write;
-        let _ = writeln!(std::io::stderr(), $($argument)*);
-    }};
-}
-
 mod coap;
 mod http;
 mod ledger;
@@ -29,6 +21,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use joulegate_input::note;
 use tokio::{
     net::{TcpListener, UdpSocket},
     signal::unix::{SignalKind, signal},
@@ -124,14 +117,14 @@ struct Trouble(Option<String>);
 impl Trouble {
     fn note(&mut self, what: String) {
         if self.0.as_ref() != Some(&what) {
-            log!("{what}");
+            note!("{what}");
             self.0 = Some(what);
         }
     }
 
     fn clear(&mut self, recovery: &str) {
         if self.0.take().is_some() {
-            log!("{recovery}");
+            note!("{recovery}");
         }
     }
 }

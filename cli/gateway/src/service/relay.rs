@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use joulegate_input::note;
 use joulegate_protocol::{
     relay::{GatewayKey, Order},
     wire::{Code, Reply, TagId},
@@ -109,12 +110,12 @@ impl Relay {
         let (slot, answer) = watch::channel(None);
         let deadline = Instant::now() + PATIENCE;
         if let Err(error) = ledger.take(order.issued_ms, sealed, now_ms, slot.clone()) {
-            log!("tag {}: cannot write the state file: {error}", order.tag);
+            note!("tag {}: cannot write the state file: {error}", order.tag);
             slot.send_replace(Some(Err(Failure::Unrecorded)));
         } else if let Some(place) = self.place(order.tag) {
             tokio::spawn(carry_out(self.radio.clone(), order, place, deadline, slot));
         } else {
-            log!("tag {}: the queue is full", order.tag);
+            note!("tag {}: the queue is full", order.tag);
             slot.send_replace(Some(Err(Failure::Busy)));
         }
         Answer(answer)
@@ -144,8 +145,8 @@ struct Place {
 async fn carry_out(radio: Arc<Radio>, order: Order, place: Place, deadline: Instant, slot: Slot) {
     let finish = |result: anyhow::Result<Reply>| {
         match &result {
-            Ok(reply) => log!("tag {}: {} {}", order.tag, reply.code(), reply.code().meaning()),
-            Err(error) => log!("tag {}: unreachable: {error:#}", order.tag),
+            Ok(reply) => note!("tag {}: {} {}", order.tag, reply.code(), reply.code().meaning()),
+            Err(error) => note!("tag {}: unreachable: {error:#}", order.tag),
         }
         slot.send_replace(Some(result.map_err(|_| Failure::Unreachable)));
     };

@@ -173,3 +173,16 @@ fn secrets_stay_out_of_logs_arguments_and_other_users_reach() {
     site.server = None;
     site.run(&["doctor"]).fails(1, "is `joulegate serve` running?");
 }
+
+#[test]
+fn a_closed_standard_error_changes_no_outcome() {
+    let site = Site::start();
+    let status_of = |args: &[&str]| {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        site.command(args).stderr(writer).output().unwrap().status.code()
+    };
+    // The first warns that EWMA's savings can overrun the tag's window.
+    assert_eq!(status_of(&["init", "other", "--limiter", "ewma"]), Some(0));
+    assert_eq!(status_of(&["tag", "import", "missing.csv"]), Some(2));
+}
