@@ -24,8 +24,12 @@ pub use self::{
 /// If the system has none, since nothing here is safe without one.
 pub fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
-    getrandom::fill(&mut bytes).expect("the system has a random generator");
+    fill_random(&mut bytes);
     bytes
+}
+
+fn fill_random(bytes: &mut [u8]) {
+    getrandom::fill(bytes).expect("the system has a random generator");
 }
 
 /// Unix milliseconds.

@@ -69,7 +69,7 @@ impl Host for Local {
     }
 
     fn fill_random(&self, bytes: &mut [u8]) {
-        bytes.fill_with(|| crate::random::<1>()[0]);
+        crate::fill_random(bytes);
     }
 
     /// The command says for itself what it has done.
