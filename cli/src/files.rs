@@ -4,7 +4,7 @@ use std::{fs, io::Write, path::Path};
 
 use anyhow::{Context, Result};
 use joulegate_protocol::bytes::Blob;
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, de::DeserializeOwned};
 use tempfile::NamedTempFile;
 
 use crate::failure::bad;
@@ -32,6 +32,25 @@ pub fn parse_toml<T: DeserializeOwned>(path: &Path, text: &str, holds_secrets: b
             if quiet { "this is not a value that joulegate wrote" } else { error.message() }
         )
     })
+}
+
+/// A file's format, which is read before the rest because a newer file may not parse.
+#[derive(Deserialize)]
+pub struct Versioned {
+    format: u32,
+}
+
+impl Versioned {
+    /// Refuses a format above `newest`. `what` says what is at `path`.
+    pub fn at_most(self, newest: u32, what: &str, path: &Path) -> Result<()> {
+        let (format, path) = (self.format, path.display());
+        if format > newest {
+            return Err(bad!(
+                "the {what} {path} has format {format}, and this release reads up to {newest}; upgrade joulegate"
+            ));
+        }
+        Ok(())
+    }
 }
 
 /// The certificates in a PEM file, in order.

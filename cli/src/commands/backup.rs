@@ -19,7 +19,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     failure::bad,
-    files::{self, Pending},
+    files::{self, Pending, Versioned},
     output::{Output, count, date},
     site::{Site, SiteArg, file},
 };
@@ -76,19 +76,11 @@ impl Contents {
     }
 
     fn read(path: &Path) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            format: u32,
-        }
         let (bytes, name) = (files::read(path)?, path.display());
         // serde's messages quote values, and some of these are keys.
         let damaged = || bad!("{name} is not a joulegate backup, or is cut short or damaged");
-        let Versioned { format } = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
-        if format > FORMAT {
-            return Err(bad!(
-                "the backup {name} has format {format}, and this release reads up to {FORMAT}; upgrade joulegate"
-            ));
-        }
+        let versioned: Versioned = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
+        versioned.at_most(FORMAT, "backup", path)?;
         let archive: Archive = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
         (archive.sha256 == archive.contents.digest())
             .then_some(archive.contents)

@@ -8,6 +8,7 @@ use joulegate_limiter::{Policy, Profile};
 use joulegate_planner::profile_file;
 use serde_json::json;
 
+use super::profile::warn_of;
 use crate::{
     output::Output,
     site::{Settings, Site, SiteArg, StoreKind},
@@ -57,9 +58,7 @@ pub fn run(args: Args, out: Output) -> Result<()> {
             note!("The store will be set up by the first command that reaches it ({error:#}).")
         }
     }
-    joulegate_planner::plan::warnings(&limits)
-        .iter()
-        .for_each(|warning| note!("warning: {warning}"));
+    warn_of(&limits);
     let folder = args.site.display();
     out.show(
         &json!({ "site": args.site.to_string_lossy(), "id": site.id()?, "url": site.url(), "limiter": profile.policy.to_string() }),

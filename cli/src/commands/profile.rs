@@ -7,7 +7,7 @@ use clap::Subcommand;
 use joulegate_api::{SetProfile, ShowSite};
 use joulegate_edge::{names, records::DEFAULT_PROFILE};
 use joulegate_input::note;
-use joulegate_limiter::Profile;
+use joulegate_limiter::{Limits, Profile};
 use joulegate_planner::profile_file;
 use serde_json::json;
 
@@ -53,9 +53,7 @@ pub fn run(command: Command, out: Output) -> Result<()> {
                 files::write(&site.path(file::PROFILE), files::read(&path)?)?;
                 site.mark_applied(&call.profile)?;
             }
-            joulegate_planner::plan::warnings(&profile.limits()?)
-                .iter()
-                .for_each(|warning| note!("warning: {warning}"));
+            warn_of(&profile.limits()?);
             out.show(&call, format!("The profile {} is set.", call.name))
         }
         Command::Show { name, site } => {
@@ -87,6 +85,13 @@ pub fn run(command: Command, out: Output) -> Result<()> {
             },
         ),
     }
+}
+
+/// Says what `plan` would of a profile that a site is being given.
+pub fn warn_of(limits: &Limits) {
+    joulegate_planner::plan::warnings(limits)
+        .iter()
+        .for_each(|warning| note!("warning: {warning}"));
 }
 
 fn all(site: &SiteArg) -> Result<Vec<SetProfile>> {

@@ -82,9 +82,7 @@ pub fn run(args: &Args, out: Output) -> Result<()> {
 
 fn prepare(site: &Site) -> Result<()> {
     let operator = site.local()?;
-    if !site.path(file::APPLIED).exists() {
-        site.set_up(&*operator, false)?;
-    }
+    site.set_up_if_new(&*operator)?;
     site.apply_profile(&*operator)
 }
 

@@ -17,10 +17,13 @@ impl Site {
     /// The site's operator, after setting up a store that has never been.
     pub fn operator(&self) -> Result<Box<dyn Operator>> {
         let operator = self.reach()?;
-        if !self.path(file::APPLIED).exists() {
-            self.set_up(&*operator, false)?;
-        }
+        self.set_up_if_new(&*operator)?;
         Ok(operator)
+    }
+
+    /// Sets up a store that has never been. One that was and is empty now is lost, and is left so.
+    pub fn set_up_if_new(&self, operator: &dyn Operator) -> Result<()> {
+        if self.path(file::APPLIED).exists() { Ok(()) } else { self.set_up(operator, false) }
     }
 
     /// The site's operator, whatever state the store is in.

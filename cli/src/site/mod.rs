@@ -18,7 +18,10 @@ use joulegate_protocol::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{failure::bad, files};
+use crate::{
+    failure::bad,
+    files::{self, Versioned},
+};
 
 /// The format of the folder that this release writes.
 const FORMAT: u32 = 1;
@@ -148,10 +151,6 @@ impl Site {
     }
 
     pub fn open(folder: &Path) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            format: u32,
-        }
         let path = folder.join(file::SETTINGS);
         if !path.exists() {
             return Err(bad!(
@@ -161,13 +160,7 @@ impl Site {
             ));
         }
         let text = files::read_text(&path)?;
-        let Versioned { format } = files::parse_toml(&path, &text, false)?;
-        if format > FORMAT {
-            return Err(bad!(
-                "the site {} has format {format}, and this release reads up to {FORMAT}; upgrade joulegate",
-                folder.display()
-            ));
-        }
+        files::parse_toml::<Versioned>(&path, &text, false)?.at_most(FORMAT, "site", folder)?;
         let mut settings: Settings = files::parse_toml(&path, &text, false)?;
         settings.url = Settings::new(&settings.url, settings.store)
             .map_err(|error| bad!("{}: {error}", path.display()))?
