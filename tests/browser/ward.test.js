@@ -169,6 +169,11 @@ test("a staff list becomes a sheet of invites, and a mistaken name is mended", a
   await page.locator("#tags a").first().tap();
   await reads(page.locator("#finds-left"), "10");
 
+  await upload(desk.getByLabel("Invite a staff list"), [["Name"], ["Porter 2"], ["Porter 61"]]);
+  await agree(desk, "Invite");
+  await reads(desk.locator("#outcome"), "Left out, as renamed since: Porter 2.");
+  await reads(desk.locator("#staff-title"), "1 invite to print");
+
   await button(desk, "Porter 3").click();
   await button(dialog, "Delete").click();
   await agree(desk, "Delete");
@@ -233,4 +238,16 @@ test("two days on, a lost tag's last place is known and an unused invite has exp
   await desk.getByRole("link", { name: "People" }).click();
   await desk.getByLabel("Search people").fill("expired");
   await lists(desk.locator("#people-rows th"), ["Locum"]);
+});
+
+test("a ward that the register spells in several ways is one ward", async () => {
+  const spellings = ["Bay 07", "bay 7", "Bay 07", "Réanimation 2", "REANIMATION 02", "Re\u0301animation 2"];
+  await site.importTags(spellings.map((place, n) => ["Ventilator", `00800${n}`, place]));
+  const page = await phone("Nurse 3");
+  const ward = page.getByLabel("Ward", { exact: true });
+  for (const spelling of [/bay/i, /animation/i]) {
+    const offered = ward.locator("option").filter({ hasText: spelling });
+    await ward.selectOption(await offered.innerText());
+    await reads(page.locator("#count"), /^3 of /);
+  }
 });

@@ -251,11 +251,7 @@ impl List {
     }
 }
 
-/// Registers spell one ward in several ways.
+/// Registers spell one ward in several ways. These sort together, so the menu has each ward once.
 fn is_same_ward(a: &str, b: &str) -> bool {
-    if a.is_ascii() && b.is_ascii() {
-        a.eq_ignore_ascii_case(b)
-    } else {
-        natural_order(a) == natural_order(b)
-    }
+    natural_order(a) == natural_order(b)
 }
