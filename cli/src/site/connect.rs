@@ -7,7 +7,7 @@
 use std::{env, fs::File, time::Duration};
 
 use anyhow::{Result, anyhow};
-use joulegate_api::{Call, PREFIX, SetProfile, SetUp, ShowSite};
+use joulegate_api::{Call, PREFIX, SetProfile, SetUp, ShowSite, SiteView};
 use joulegate_client::{Local, Operator, Remote, Silence, SqliteStore, Web, now, random};
 use joulegate_edge::{Store, records::DEFAULT_PROFILE, store::redis::Redis};
 use joulegate_input::note;
@@ -32,8 +32,8 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 /// What is at the site's URL.
 enum Found {
-    /// This site's edge, and it takes the token.
-    Edge,
+    /// This site's edge, and it takes the token. It has no view of a store that is not set up.
+    Edge(Option<Box<SiteView>>),
     /// An edge that refuses the token.
     Refusal(Error),
     /// Nothing, or a proxy with nothing behind it.
@@ -85,8 +85,8 @@ impl Site {
         let (url, found, home) = (self.url(), self.look()?, self.home());
         let may_serve_another = home.is_some_and(|home| home != Home::Serving);
         match found {
-            Found::Edge => {
-                if may_serve_another || self.is_served_apart() {
+            Found::Edge(view) => {
+                if may_serve_another || self.is_served_apart(|| view.map(|view| *view)) {
                     note!(
                         "note: this goes through the edge at {url}, which may not use {}",
                         self.store_name()
@@ -117,7 +117,7 @@ impl Site {
     pub fn reach_own_store(&self) -> Result<Box<dyn Operator>> {
         match self.home() {
             Some(Home::Here) => self.go_direct("no edge is known to serve this folder"),
-            _ if self.is_served_apart() => {
+            _ if self.is_served_apart(|| view_of(&self.remote())) => {
                 self.go_direct(&format!("the edge at {} serves another", self.url()))
             }
             None if Native::open(&self.secrets.redis_url).is_ok() => {
@@ -129,9 +129,8 @@ impl Site {
 
     /// Whether this folder is served at another address than the site's URL, where an edge answers
     /// from another store, as in a drill or a move. A restored store has an epoch of its own.
-    fn is_served_apart(&self) -> bool {
-        let epoch = |operator: &dyn Operator| Some(operator.call(&ShowSite {}).ok()?.recovered);
-        let differs = || Some(epoch(&self.remote())? != epoch(&*self.local().ok()?)?);
+    fn is_served_apart(&self, at_url: impl FnOnce() -> Option<SiteView>) -> bool {
+        let differs = || Some(at_url()?.recovered != view_of(&*self.local().ok()?)?.recovered);
         self.home() == Some(Home::Serving)
             && self.path(file::STORE).exists()
             && differs() == Some(true)
@@ -142,11 +141,10 @@ impl Site {
         if !matches!(self.home(), Some(Home::Elsewhere | Home::Unknown)) {
             return Ok(());
         }
-        let remote: &dyn Operator = &self.remote();
         let is_for_here = is_new
             || self.direct
             || match self.look()? {
-                Found::Edge => remote.call(&ShowSite {}).is_ok_and(|view| !view.awaits_recovery),
+                Found::Edge(view) => view.is_some_and(|view| !view.awaits_recovery),
                 Found::Nothing(_) => true,
                 Found::Refusal(_) | Found::Doubt(_) => false,
             };
@@ -174,12 +172,12 @@ impl Site {
             Ok(Failure { error }) if error.reason == Reason::BadCredential => {
                 Found::Refusal(Error::Rejected(error))
             }
-            Ok(_) => Found::Edge,
-            Err(_) if serde_json::from_slice::<<ShowSite as Call>::Reply>(&body).is_ok() => {
-                Found::Edge
-            }
-            Err(_) if (502..=504).contains(&status) => Found::Nothing(foreign),
-            Err(_) => Found::Doubt(foreign),
+            Ok(_) => Found::Edge(None),
+            Err(_) => match serde_json::from_slice(&body) {
+                Ok(view) => Found::Edge(Some(view)),
+                Err(_) if (502..=504).contains(&status) => Found::Nothing(foreign),
+                Err(_) => Found::Doubt(foreign),
+            },
         })
     }
 
@@ -311,6 +309,10 @@ fn named_token() -> Result<Option<String>> {
         Some(token) => Ok(Some(token.into())),
         None => Err(bad!("{TOKEN_VARIABLE} is set, but not to a token")),
     }
+}
+
+fn view_of(operator: &dyn Operator) -> Option<SiteView> {
+    operator.call(&ShowSite {}).ok()
 }
 
 fn digest(profile: &Value) -> String {
