@@ -22,7 +22,7 @@ use crate::{
     bindings::Spin,
     instance::{Grants, Instance, MAX_MEMORY, Shared},
     manifest::{Manifest, Triggers},
-    responder::{MAX_REQUEST, MAX_REQUESTS, Responder},
+    responder::{MAX_REQUEST, MAX_REQUESTS, Responder, Responding},
 };
 
 /// Each world in `wit/`, with its imports.
@@ -73,10 +73,8 @@ impl App {
         let shared = Arc::new(Shared::new(options.store, options.log));
         Ok(Self { triggers: manifest.trigger, components, shared })
     }
-}
 
-impl Responder for App {
-    async fn respond(
+    async fn run(
         &self,
         request: Request<Incoming>,
         room: OwnedSemaphorePermit,
@@ -111,6 +109,12 @@ impl Responder for App {
                 bail!("it sent no response")
             }
         }
+    }
+}
+
+impl Responder for App {
+    fn respond(&self, request: Request<Incoming>, room: OwnedSemaphorePermit) -> Responding<'_> {
+        Box::pin(self.run(request, room))
     }
 }
 

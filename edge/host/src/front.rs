@@ -21,7 +21,7 @@ use joulegate_sqlite::Sqlite;
 use tokio::{net::TcpStream, sync::OwnedSemaphorePermit, time::timeout};
 use wasmtime_wasi_http::p2::body::HyperOutgoingBody;
 
-use crate::responder::{MAX_REQUEST, Responder, refusal, whole};
+use crate::responder::{MAX_REQUEST, Responder, Responding, refusal, whole};
 
 /// Passes each request to a Spin on loopback.
 #[derive(Clone)]
@@ -85,16 +85,12 @@ impl Front {
 }
 
 impl Responder for Front {
-    async fn respond(
-        &self,
-        request: Request<Incoming>,
-        room: OwnedSemaphorePermit,
-    ) -> Result<Response<HyperOutgoingBody>> {
+    fn respond(&self, request: Request<Incoming>, room: OwnedSemaphorePermit) -> Responding<'_> {
         let front = self.clone();
         let task = tokio::spawn(async move {
             let _room = room;
             timeout(MAX_REQUEST, front.forward(request)).await
         });
-        task.await?.context("it ran out of time")?
+        Box::pin(async { task.await?.context("it ran out of time")? })
     }
 }

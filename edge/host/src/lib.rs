@@ -18,7 +18,7 @@ pub use self::{
     app::{App, Options},
     front::Front,
     instance::MAX_MEMORY,
-    responder::Responder,
+    responder::{Responder, Responding},
     server::{serve, serve_until},
 };
 

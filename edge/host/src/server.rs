@@ -51,15 +51,13 @@ pub async fn serve_until<T>(
     stop: impl Future<Output = T>,
 ) -> T {
     let room = Arc::new(Semaphore::new(MAX_REQUESTS as usize));
-    let server = Arc::new(Server { responder, tls, room });
+    let server = Arc::new(Server { responder: Box::new(responder), tls, room });
     // Each connection holds a receiver, so the channel closes with the last of them.
     let stopping = watch::Sender::new(());
     let accept = async {
         loop {
             match listener.accept().await {
-                Ok((stream, _)) => {
-                    tokio::spawn(server.clone().greet(stream, stopping.subscribe()));
-                }
+                Ok((stream, _)) => server.admit(stream, stopping.subscribe()),
                 // Out of file descriptors, most likely. Some will come free.
                 Err(_) => sleep(Duration::from_millis(50)).await,
             }
@@ -76,13 +74,19 @@ pub async fn serve_until<T>(
     reason
 }
 
-struct Server<R> {
-    responder: R,
+struct Server {
+    responder: Box<dyn Responder>,
     tls: Option<TlsAcceptor>,
     room: Arc<Semaphore>,
 }
 
-impl<R: Responder> Server<R> {
+impl Server {
+    /// Neither generic nor inlined, so that a connection's code is compiled once, in this crate.
+    #[inline(never)]
+    fn admit(self: &Arc<Self>, stream: TcpStream, stopping: watch::Receiver<()>) {
+        tokio::spawn(self.clone().greet(stream, stopping));
+    }
+
     async fn greet(self: Arc<Self>, stream: TcpStream, mut stopping: watch::Receiver<()>) {
         let _ = stream.set_nodelay(true);
         let Some(tls) = &self.tls else { return self.converse(stream, stopping).await };
