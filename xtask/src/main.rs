@@ -18,9 +18,9 @@ use joulegate_cross::{Result, Target, root, run, target_dir};
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
 
-  demo [ARGS]     build, then run `joulegate demo ARGS`
+  demo [ARGS]     build what `joulegate demo ARGS` needs, and run it
   build           make target/release/joulegate
-  test [STAGE]…   check everything, or only these: lint, rust, browser, spin, install
+  test [STAGE]…   check everything, or only these: lint, rust, browser, spin, install, demo
   lint            only the linters, once `test` has installed what they need
   bench [PART]…   measure `tag`, `gateway` and `edge`, or some of them, into target/bench.json
   tools           only get what the tests need, and print the folder to add to PATH
@@ -29,9 +29,10 @@ usage: cargo xtask COMMAND
 
 Each installs what it needs, or says what to install.";
 
-// Estimates of a cold build, in minutes of one core: the binary, and what the tests add to it.
-const BINARY: usize = 36;
-const TESTS: usize = 14;
+// Estimates of a cold build, in minutes of one core: the demo, and what each later product adds.
+const DEMO: (&str, usize) = ("examples/demo", 24);
+const BINARY: (&str, usize) = ("joulegate", 8);
+const TESTS: (&str, usize) = ("bench", 14);
 
 fn main() -> ExitCode {
     let args: Vec<String> = env::args().skip(1).collect();
@@ -93,30 +94,41 @@ fn compilers() -> Result {
     Target::ALL.into_iter().try_for_each(|target| joulegate_cross::cargo(target, "build").map(drop))
 }
 
-fn build() -> Result<PathBuf> {
+/// Builds what `args` select, to make the last of `steps`. Cargo chooses features by the packages that
+/// it is given, and counts their tests' dependencies once a test or an example is asked for. So each
+/// build names them all and asks for one, and wasmtime is compiled once.
+fn make(args: &[&str], steps: &[(&str, usize)]) -> Result<PathBuf> {
     compilers()?;
-    // Cargo chooses features by the packages that it is given, and counts their tests' dependencies
-    // once examples are asked for. This gives those of `build_all`, so wasmtime is compiled once.
-    let mut cargo = cargo("build", &packages::native()?);
-    progress::build(cargo.args(["--bin=joulegate", "--examples"]), &built("joulegate"), BINARY)?;
-    Ok(built("joulegate"))
+    let to_do = steps.iter().rev().take_while(|(product, _)| !built(product).exists());
+    let cpu_minutes = to_do.map(|(_, minutes)| minutes).sum();
+    progress::build(cargo("build", &packages::native()?).args(args), cpu_minutes)?;
+    Ok(built(steps[steps.len() - 1].0))
 }
 
-/// Every native program and test. Cargo chooses features by the packages that it is given, so all
-/// later commands name the same ones, and nothing is compiled twice.
+/// The demo as a program of its own, with the real edge and no more than it needs beside.
+fn build_demo() -> Result<PathBuf> {
+    make(&["--example=demo", "--no-default-features"], &[DEMO])
+}
+
+fn build() -> Result<PathBuf> {
+    make(&["--bin=joulegate", "--examples"], &[DEMO, BINARY])
+}
+
+/// Every native program and test.
 fn build_all() -> Result {
-    compilers()?;
     tools::for_unicorn()?;
-    let mut cargo = cargo("build", &packages::native()?);
-    let cpu_minutes = if built("joulegate").exists() { TESTS } else { BINARY + TESTS };
-    progress::build(cargo.args(["--all-targets", "--keep-going"]), &built("bench"), cpu_minutes)
+    make(&["--all-targets", "--keep-going"], &[DEMO, BINARY, TESTS]).map(drop)
 }
 
 fn demo(args: &[String]) -> Result {
     if args.iter().any(|arg| arg == "--qemu") {
         tools::qemu()?;
     }
-    run(Command::new(build()?).arg("demo").args(args))
+    if built("joulegate").exists() {
+        run(Command::new(build()?).arg("demo").args(args))
+    } else {
+        run(Command::new(build_demo()?).args(args))
+    }
 }
 
 fn bench(parts: &[String]) -> Result {

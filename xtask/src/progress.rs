@@ -4,7 +4,7 @@
 use std::{
     fs,
     io::{IsTerminal, stderr},
-    path::Path,
+    path::{Path, PathBuf},
     process::Command,
     sync::mpsc::{self, RecvTimeoutError},
     thread,
@@ -18,9 +18,9 @@ const BEAT: Duration = Duration::from_secs(30);
 /// The build waits on chains of crates, so more cores than this save little.
 const USEFUL_CORES: usize = 6;
 
-/// Runs `cargo`, which makes `product`. With nothing built, that takes about `cpu_minutes`.
-pub fn build(cargo: &mut Command, product: &Path, cpu_minutes: usize) -> Result {
-    if !product.exists() {
+/// Runs `cargo`. `cpu_minutes` is about what it takes, or 0 if it only brings a build up to date.
+pub fn build(cargo: &mut Command, cpu_minutes: usize) -> Result {
+    if cpu_minutes > 0 {
         let cores = thread::available_parallelism().map_or(1, usize::from);
         let minutes = cpu_minutes.div_ceil(cores.min(USEFUL_CORES));
         eprintln!(
@@ -52,9 +52,11 @@ fn report(elapsed: Duration) {
 
 /// The crate that a cross build last began or finished, and when. Cargo keeps a folder for each.
 fn latest_cross_build(guest: &Path) -> Option<(SystemTime, String)> {
+    let within = |folder: PathBuf| fs::read_dir(folder).into_iter().flatten().flatten();
     let of_target = |target: Target| {
-        let folder = guest.join(target.triple()).join(target.profile()).join(".fingerprint");
-        fs::read_dir(folder).into_iter().flatten().flatten().filter_map(move |unit| {
+        let profiles = within(guest.join(target.triple()));
+        let units = profiles.flat_map(move |profile| within(profile.path().join(".fingerprint")));
+        units.filter_map(move |unit| {
             let name = unit.file_name().into_string().ok()?;
             let what = format!("{} for {}", name.rsplit_once('-')?.0, target.triple());
             Some((unit.metadata().ok()?.modified().ok()?, what))

@@ -6,15 +6,21 @@ use joulegate_cross::{Result, guest_dir, root, run as execute, target_dir, which
 
 use crate::{
     background::Background,
-    build_all, built, cargo, dist,
+    build_all, build_demo, built, cargo, dist,
     packages::{self, FOREIGN},
     tools,
 };
 
 type Stage = fn(&mut Report) -> Result;
 
-const STAGES: [(&str, Stage); 5] =
-    [("lint", lint), ("rust", rust), ("browser", browser), ("spin", spin), ("install", install)];
+const STAGES: [(&str, Stage); 6] = [
+    ("lint", lint),
+    ("rust", rust),
+    ("browser", browser),
+    ("spin", spin),
+    ("install", install),
+    ("demo", demo),
+];
 const SPIN_HOSTS: [&str; 3] = ["spin-sqlite", "spin-redis", "spin-direct"];
 
 #[derive(Default)]
@@ -180,6 +186,15 @@ fn install(report: &mut Report) -> Result {
         });
         fs::remove_dir_all(&elsewhere)?;
         outcome
+    });
+    Ok(())
+}
+
+fn demo(report: &mut Report) -> Result {
+    report.step("the demo as a program of its own", || {
+        let program = build_demo()?;
+        execute(Command::new(&program).args(["--check", "--qemu"]))?;
+        execute(tools::npm(&["run", "test-demo"])?.env("JOULEGATE_DEMO", program))
     });
     Ok(())
 }

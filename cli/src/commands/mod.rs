@@ -5,6 +5,7 @@ pub mod backup;
 pub mod doctor;
 mod emulate;
 mod firmware;
+#[cfg(feature = "whole")]
 pub mod gateway;
 pub mod history;
 mod import;

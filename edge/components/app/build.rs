@@ -1,10 +1,13 @@
-//! Builds the pages and then the components, into `target/components`, where `spin.toml` expects them.
+//! Builds the pages and then the components. The whole set also goes into `target/components`, where
+//! `spin.toml` expects it.
 
 use std::{fs, process::ExitCode};
 
-use joulegate_cross::{Result, Target, build, guest_dir, rerun_if_changed};
+use joulegate_cross::{Result, Target, build, carry, guest_dir, rerun_if_changed};
 
-const COMPONENTS: [&str; 5] = ["gate", "admin", "web", "hosted-gate", "hosted-admin"];
+const IS_WHOLE: bool = cfg!(feature = "whole");
+const EMBEDDED: [&str; 3] = ["gate", "admin", "web"];
+const HOSTED: &[&str] = if IS_WHOLE { &["hosted-gate", "hosted-admin"] } else { &[] };
 
 fn main() -> ExitCode {
     components().map_or_else(
@@ -20,24 +23,24 @@ fn components() -> Result {
     rerun_if_changed(&["wit", "edge/components", "edge/core/src", "edge/limiter/src"]);
     rerun_if_changed(&["firmware/boards"]);
     rerun_if_changed(&joulegate_bundle::SOURCES);
-    let pages = guest_dir().join("pages");
-    joulegate_bundle::build(&pages)?;
+    let pages = guest_dir().join(if IS_WHOLE { "pages" } else { "demo-pages" });
+    joulegate_bundle::build_in(
+        if IS_WHOLE { Target::Page.profile() } else { "demo-page" },
+        &pages,
+    )?;
+    let names = EMBEDDED.iter().chain(HOSTED);
     let built = build(Target::Component, |cargo| {
-        cargo
-            .env("JOULEGATE_PAGES", &pages)
-            .args(COMPONENTS.map(|name| format!("--package=joulegate-{name}")))
+        let packages = names.clone().map(|name| format!("--package=joulegate-{name}"));
+        cargo.env("JOULEGATE_PAGES", &pages).args(packages)
     })?;
 
-    let out = guest_dir().with_file_name("components");
-    fs::create_dir_all(&out)?;
-    for name in COMPONENTS {
-        let wasm = fs::read(built.join(format!("joulegate_{}.wasm", name.replace('-', "_"))))?;
-        let path = out.join(format!("{name}.wasm"));
-        // Rewriting an unchanged file would have the binary built again.
-        if fs::read(&path).ok().as_ref() != Some(&wasm) {
-            fs::write(path, wasm)?;
+    let file = |name: &str| built.join(format!("joulegate_{}.wasm", name.replace('-', "_")));
+    if IS_WHOLE {
+        let for_spin = guest_dir().with_file_name("components");
+        fs::create_dir_all(&for_spin)?;
+        for name in names.clone() {
+            fs::copy(file(name), for_spin.join(format!("{name}.wasm")))?;
         }
     }
-    println!("cargo::rustc-env=JOULEGATE_COMPONENTS={}", out.display());
-    Ok(())
+    carry(names.map(|name| (format!("target/components/{name}.wasm"), file(name))))
 }

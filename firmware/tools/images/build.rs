@@ -1,8 +1,20 @@
 //! Builds the images that the library carries.
 
-use std::{env, fs, path::PathBuf};
+use joulegate_cross::{Result, Target, build, carry, rerun_if_changed};
 
-use joulegate_cross::{Result, Target, build, rerun_if_changed};
+/// A processor, its packages and their programs.
+type Part = (Target, &'static [&'static str], &'static [&'static str]);
+
+const M0: &[&str] = &["-pjoulegate-nrf", "-pjoulegate-nrf51"];
+const EMULATED: &[Part] = &[(Target::CortexM0, M0, &["nrf51-serial"])];
+const WHOLE: &[Part] = &[
+    (
+        Target::CortexM0,
+        M0,
+        &["nrf51-boot", "nrf52-boot", "nrf51-radio", "nrf51-small-radio", "nrf51-serial"],
+    ),
+    (Target::CortexM4, &["-pjoulegate-nrf52"], &["nrf52-radio", "nrf52-ipv6"]),
+];
 
 fn main() -> Result {
     rerun_if_changed(&[
@@ -14,19 +26,11 @@ fn main() -> Result {
         "firmware/tag",
         "protocol",
     ]);
-    let out = PathBuf::from(env::var_os("OUT_DIR").ok_or("cargo did not set OUT_DIR")?);
-    for (target, packages, images) in [
-        (
-            Target::CortexM0,
-            &["-pjoulegate-nrf", "-pjoulegate-nrf51"][..],
-            &["nrf51-boot", "nrf52-boot", "nrf51-radio", "nrf51-small-radio", "nrf51-serial"][..],
-        ),
-        (Target::CortexM4, &["-pjoulegate-nrf52"], &["nrf52-radio", "nrf52-ipv6"]),
-    ] {
-        let built = build(target, |cargo| cargo.args(packages))?;
-        for image in images {
-            fs::copy(built.join(image), out.join(image))?;
-        }
+    let mut files = Vec::new();
+    for (target, packages, images) in if cfg!(feature = "whole") { WHOLE } else { EMULATED } {
+        let bins = images.iter().map(|image| format!("--bin={image}"));
+        let built = build(*target, |cargo| cargo.args(*packages).args(bins))?;
+        files.extend(images.iter().map(|image| (image.to_string(), built.join(image))));
     }
-    Ok(())
+    carry(files)
 }

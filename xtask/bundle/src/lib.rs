@@ -20,7 +20,12 @@ const WORKER: (&str, &str) = ("worker.js", "@RELEASE@");
 
 /// Replaces the folder `out` with the finished files.
 pub fn build(out: &Path) -> Result {
-    let built = joulegate_cross::build(Target::Page, |cargo| {
+    build_in(Target::Page.profile(), out)
+}
+
+/// [`build`], in another of cargo's profiles.
+pub fn build_in(profile: &str, out: &Path) -> Result {
+    let built = joulegate_cross::build_in(profile, Target::Page, |cargo| {
         cargo.args(MODULES.map(|name| format!("--package=joulegate-{name}")))
     })?;
     empty(out)?;

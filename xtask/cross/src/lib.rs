@@ -15,6 +15,7 @@ pub mod unpack;
 use std::{
     env,
     ffi::OsString,
+    fs,
     path::{Path, PathBuf},
     process::Command,
 };
@@ -54,8 +55,31 @@ pub fn build(
     target: Target,
     configure: impl FnOnce(&mut Command) -> &mut Command,
 ) -> Result<PathBuf> {
-    run(configure(&mut cargo(target, "build")?))?;
-    Ok(guest_dir().join(target.triple()).join(target.profile()))
+    build_in(target.profile(), target, configure)
+}
+
+/// [`build`], in another of cargo's profiles.
+pub fn build_in(
+    profile: &str,
+    target: Target,
+    configure: impl FnOnce(&mut Command) -> &mut Command,
+) -> Result<PathBuf> {
+    run(configure(&mut toolchain::cargo_in(profile, target, "build")?))?;
+    Ok(guest_dir().join(target.triple()).join(profile))
+}
+
+/// Has a build script's crate carry these files. It gets a `&[(&str, &[u8])]` of their names and
+/// bytes by including `carried.rs` from `OUT_DIR`.
+pub fn carry(files: impl IntoIterator<Item = (String, PathBuf)>) -> Result {
+    let out = PathBuf::from(env::var_os("OUT_DIR").ok_or("cargo did not set OUT_DIR")?);
+    let mut table = String::new();
+    for (number, (name, file)) in files.into_iter().enumerate() {
+        // The next cross build may replace the original.
+        let copy = out.join(number.to_string());
+        fs::copy(file, &copy)?;
+        table += &format!("({name:?}, include_bytes!({copy:?})),");
+    }
+    Ok(fs::write(out.join("carried.rs"), format!("&[{table}]"))?)
 }
 
 /// Has the calling build script run again when anything under these workspace paths changes.

@@ -47,6 +47,10 @@ impl Target {
 
 /// `cargo <subcommand>` for `target`, after installing whatever that takes.
 pub fn cargo(target: Target, subcommand: &str) -> Result<Command> {
+    cargo_in(target.profile(), target, subcommand)
+}
+
+pub fn cargo_in(profile: &str, target: Target, subcommand: &str) -> Result<Command> {
     let mut flags = Vec::new();
     let mut command = match env::var("JOULEGATE_TOOLCHAIN").as_deref() {
         Ok("debian") => debian(target, subcommand, &mut flags)?,
@@ -75,7 +79,7 @@ pub fn cargo(target: Target, subcommand: &str) -> Result<Command> {
     }
     command
         .current_dir(root())
-        .args(["--target", target.triple(), "--profile", target.profile(), "--target-dir"])
+        .args(["--target", target.triple(), "--profile", profile, "--target-dir"])
         .arg(guest_dir())
         .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
     Ok(command)
@@ -132,17 +136,19 @@ fn debian(target: Target, subcommand: &str, flags: &mut Vec<String>) -> Result<C
         .env_remove("RUSTUP_TOOLCHAIN")
         .env_remove("RUSTUP_HOME")
         .env_remove("LD_LIBRARY_PATH");
+    // Without its default features, which read backtraces that WebAssembly cannot make.
+    const STD: [&str; 2] = ["-Zbuild-std=std,panic_abort", "-Zbuild-std-features="];
     match target {
         Target::CortexM0 | Target::CortexM4 => {
             command.arg("-Zbuild-std=core,alloc");
             flags.push("-Clinker=ld.lld-22".into());
         }
         Target::Page => {
-            command.arg("-Zbuild-std=std,panic_abort");
+            command.args(STD);
             flags.push("-Clinker=wasm-ld-22".into());
         }
         Target::Component => {
-            command.arg("-Zbuild-std=std,panic_abort");
+            command.args(STD);
             let start = apt::file("wasi-libc", "/crt1-reactor.o")?;
             flags.extend([
                 format!("-Clinker={}", component_linker()?.display()),

@@ -6,14 +6,7 @@ pub const MANIFEST: &str = include_str!("../../../../spin.toml");
 /// `deploy/spin.toml`, for hosted services. Its sources start with `../`.
 pub const HOSTED_MANIFEST: &str = include_str!("../../../../deploy/spin.toml");
 
-macro_rules! components {
-    ($($name:literal),*) => {
-        [$((concat!("target/components/", $name, ".wasm"), include_bytes!(concat!(env!("JOULEGATE_COMPONENTS"), "/", $name, ".wasm")))),*]
-    };
-}
-
-static COMPONENTS: [(&str, &[u8]); 5] =
-    components!["gate", "admin", "web", "hosted-gate", "hosted-admin"];
+static COMPONENTS: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/carried.rs"));
 
 /// The component that a manifest gives as its `source`.
 pub fn component(source: &str) -> Option<&'static [u8]> {

@@ -27,11 +27,11 @@ const fn number(text: &str) -> u8 {
 }
 
 /// What the linker made of one of the firmware's programs.
-macro_rules! linked {
-    ($name:literal) => {
-        Memory::from_elf(include_bytes!(concat!(env!("OUT_DIR"), "/", $name)))
-            .expect("the linker made this file")
-    };
+fn linked(name: &str) -> Memory {
+    static PROGRAMS: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/carried.rs"));
+    let program = PROGRAMS.iter().find(|(carried, _)| *carried == name);
+    let (_, elf) = program.unwrap_or_else(|| panic!("{name} needs the feature `whole`"));
+    Memory::from_elf(elf).expect("the linker made this file")
 }
 
 /// One of the images.
@@ -142,11 +142,11 @@ impl Firmware {
     /// The labelled application: what an update carries, and an attestation is compared with.
     pub fn image(self) -> Vec<u8> {
         let linked = match self {
-            Self::Nrf51Radio => linked!("nrf51-radio"),
-            Self::Nrf51Serial => linked!("nrf51-serial"),
-            Self::Nrf51SmallRadio => linked!("nrf51-small-radio"),
-            Self::Nrf52Radio | Self::Nrf52S140Radio => linked!("nrf52-radio"),
-            Self::Nrf52Ipv6 | Self::Nrf52S140Ipv6 => linked!("nrf52-ipv6"),
+            Self::Nrf51Radio => linked("nrf51-radio"),
+            Self::Nrf51Serial => linked("nrf51-serial"),
+            Self::Nrf51SmallRadio => linked("nrf51-small-radio"),
+            Self::Nrf52Radio | Self::Nrf52S140Radio => linked("nrf52-radio"),
+            Self::Nrf52Ipv6 | Self::Nrf52S140Ipv6 => linked("nrf52-ipv6"),
         };
         let (mut image, slot) = (linked.read(linked.extent()), self.layout().code.len() as u32);
         Label { target: self.target(), version: VERSION, slot }.stamp(&mut image);
@@ -157,8 +157,8 @@ impl Firmware {
     pub fn application(self) -> Memory {
         let mut memory = match self {
             Self::Nrf51Serial | Self::Nrf51SmallRadio => Memory::default(),
-            Self::Nrf51Radio => linked!("nrf51-boot"),
-            _ => linked!("nrf52-boot"),
+            Self::Nrf51Radio => linked("nrf51-boot"),
+            _ => linked("nrf52-boot"),
         };
         if self.softdevice_end() == S132_END {
             let vectors = NRF52_BOOTLOADER.start..NRF52_BOOTLOADER.start + VECTORS_LEN;
