@@ -28,7 +28,7 @@ test("the demo's links lead to both protocols and to the console", { skip }, asy
   const desk = await browser.open(links.console, DESKTOP);
   await reads(desk.locator("#fleet-rows tr").first(), /\d\.\d\d V/);
   await desk.getByRole("link", { name: "Firmware" }).click();
-  await button(desk, "Attest Infusion pump 12, asset 004512").click();
+  await button(desk, "Attest Infusion pump 12, asset 004512, Ward 3").click();
   await reads(desk.locator("#refusal"), /knows no build to compare with/);
 
   await desk.getByRole("link", { name: "Fleet" }).click();
