@@ -30,8 +30,8 @@ usage: cargo xtask COMMAND
 Each installs what it needs, or says what to install.";
 
 // Estimates of a cold build, in minutes of one core: the demo, and what each later product adds.
-const DEMO: (&str, usize) = ("examples/demo", 24);
-const BINARY: (&str, usize) = ("joulegate", 8);
+const DEMO: (&str, usize) = ("examples/demo", 23);
+const BINARY: (&str, usize) = ("joulegate", 7);
 const TESTS: (&str, usize) = ("bench", 14);
 
 fn main() -> ExitCode {
