@@ -43,6 +43,7 @@ pub fn identify(edge: Edge<'_>, request: &Request<'_>) -> Result<OperatorView> {
 }
 
 /// Runs a call if `operator` may make it, and records whatever it logs as their changes.
+#[inline(never)] // Or all the calls become one function, which takes long to optimise.
 pub fn perform<C: Call>(
     edge: Edge<'_>,
     operator: &OperatorView,
@@ -60,7 +61,12 @@ pub fn perform<C: Call>(
     let recorder = Recorder { host: edge.host, by: &operator.name, events: RefCell::default() };
     let reply = handler(Edge { host: &recorder, ..edge }, request.json(MAX_OPERATOR_BODY)?);
     // A call that fails half way has still made the changes that it logged.
-    for (index, audit) in recorder.events.take().iter().enumerate() {
+    record(edge, recorder.events.take())?;
+    Ok(Response::json(&reply?))
+}
+
+fn record(edge: Edge<'_>, events: Vec<Audit>) -> Result<()> {
+    for (index, audit) in events.iter().enumerate() {
         edge.create(&Audit::key(audit.at, index, edge.random()), audit).map_err(
             |mut refusal| {
                 refusal.message.insert_str(0, "the change was made, but could not be recorded: ");
@@ -68,7 +74,7 @@ pub fn perform<C: Call>(
             },
         )?;
     }
-    Ok(Response::json(&reply?))
+    Ok(())
 }
 
 /// The host, with each line of the log also kept for the audit trail. A call that says what it has

@@ -70,21 +70,32 @@ impl Edge<'_> {
         key: &str,
         mut change: impl FnMut(&mut T) -> Result<R>,
     ) -> Result<Option<R>> {
-        for attempt in 0..ATTEMPTS {
-            let Some(watched) = self.store.watch(key)? else { return Ok(None) };
-            let (header, before) = envelope::split(key, &watched.value)?;
+        let mut result = None;
+        let exists = self.rewrite(key, &mut |before| {
             let (mut record, rest) = envelope::take(key, before)?;
-            let result = change(&mut record)?;
+            result = Some(change(&mut record)?);
             let mut after = encode(&record);
             after.extend(rest);
+            Ok(after)
+        })?;
+        Ok(result.filter(|_| exists))
+    }
+
+    /// [`Self::update`] on a body's bytes, so that its loop is compiled once and not for each caller.
+    /// Returns whether there is a record.
+    fn rewrite(&self, key: &str, change: &mut dyn FnMut(&[u8]) -> Result<Vec<u8>>) -> Result<bool> {
+        for attempt in 0..ATTEMPTS {
+            let Some(watched) = self.store.watch(key)? else { return Ok(false) };
+            let (header, before) = envelope::split(key, &watched.value)?;
+            let after = change(before)?;
             if after == before {
-                return Ok(Some(result));
+                return Ok(true);
             }
 
             let stamp = self.random();
             let verdict = (watched.swap)(&header.after(stamp).wrap(&after));
             if verdict == Ok(Verdict::Applied) || self.is_stamped(key, stamp)? {
-                return Ok(Some(result));
+                return Ok(true);
             }
             verdict?;
             // A random pause of up to 2, 4, … 32 ms, so that rivals fall out of step.
