@@ -29,9 +29,15 @@ usage: cargo xtask COMMAND
 
 Each installs what it needs, or says what to install.";
 
+// What cargo is asked to build.
+const ONLY_DEMO: &[&str] =
+    &["--example=demo", "--no-default-features", "--config=.cargo/demo.toml"];
+const ONLY_BINARY: &[&str] = &["--bin=joulegate", "--examples"];
+const EVERYTHING: &[&str] = &["--all-targets", "--keep-going"];
+
 // Estimates of a cold build, in minutes of one core: the demo, and what each later product adds.
-const DEMO: (&str, usize) = ("examples/demo", 23);
-const BINARY: (&str, usize) = ("joulegate", 7);
+const DEMO: (&str, usize) = ("examples/demo", 15);
+const BINARY: (&str, usize) = ("joulegate", 11);
 const TESTS: (&str, usize) = ("bench", 14);
 
 fn main() -> ExitCode {
@@ -94,30 +100,37 @@ fn compilers() -> Result {
     Target::ALL.into_iter().try_for_each(|target| joulegate_cross::cargo(target, "build").map(drop))
 }
 
-/// Builds what `args` select, to make the last of `steps`. Cargo chooses features by the packages that
-/// it is given, and counts their tests' dependencies once a test or an example is asked for. So each
-/// build names them all and asks for one, and wasmtime is compiled once.
+/// Builds what `args` select. Cargo chooses features by the packages that it is given, and counts their
+/// tests' dependencies once a test or an example is asked for. So each build names them all and asks for
+/// one, and wasmtime is compiled once.
+fn cargo_build(args: &[&str]) -> Result<Command> {
+    let mut build = cargo("build", &packages::native()?);
+    build.args(args);
+    Ok(build)
+}
+
+/// Runs [`cargo_build`] to make the last of `steps`, and returns that program.
 fn make(args: &[&str], steps: &[(&str, usize)]) -> Result<PathBuf> {
     compilers()?;
     let to_do = steps.iter().rev().take_while(|(product, _)| !built(product).exists());
     let cpu_minutes = to_do.map(|(_, minutes)| minutes).sum();
-    progress::build(cargo("build", &packages::native()?).args(args), cpu_minutes)?;
+    progress::build(&mut cargo_build(args)?, cpu_minutes)?;
     Ok(built(steps[steps.len() - 1].0))
 }
 
-/// The demo as a program of its own, with the real edge and no more than it needs beside.
+/// The demo as a program of its own: no more than it runs, and little of that optimised.
 fn build_demo() -> Result<PathBuf> {
-    make(&["--example=demo", "--no-default-features"], &[DEMO])
+    make(ONLY_DEMO, &[DEMO])
 }
 
 fn build() -> Result<PathBuf> {
-    make(&["--bin=joulegate", "--examples"], &[DEMO, BINARY])
+    make(ONLY_BINARY, &[DEMO, BINARY])
 }
 
 /// Every native program and test.
 fn build_all() -> Result {
     tools::for_unicorn()?;
-    make(&["--all-targets", "--keep-going"], &[DEMO, BINARY, TESTS]).map(drop)
+    make(EVERYTHING, &[DEMO, BINARY, TESTS]).map(drop)
 }
 
 fn demo(args: &[String]) -> Result {

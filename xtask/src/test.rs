@@ -2,11 +2,12 @@
 
 use std::{env, fs, process::Command, time::Instant};
 
-use joulegate_cross::{Result, guest_dir, root, run as execute, target_dir, which};
+use joulegate_cross::{Result, guest_dir, output, root, run as execute, target_dir, which};
 
 use crate::{
+    EVERYTHING, ONLY_BINARY, ONLY_DEMO,
     background::Background,
-    build_all, build_demo, built, cargo, dist,
+    build_all, build_demo, built, cargo, cargo_build, dist,
     packages::{self, FOREIGN},
     tools,
 };
@@ -196,5 +197,19 @@ fn demo(report: &mut Report) -> Result {
         execute(Command::new(&program).args(["--check", "--qemu"]))?;
         execute(tools::npm(&["run", "test-demo"])?.env("JOULEGATE_DEMO", program))
     });
+    report.step("the demo, the command and the tests share one wasmtime", || {
+        let [demo, binary, tests] = [ONLY_DEMO, ONLY_BINARY, EVERYTHING].map(wasmtime_of);
+        let hashes = [demo?, binary?, tests?];
+        let is_shared = hashes.iter().all(|hash| *hash == hashes[0]);
+        is_shared.then_some(()).ok_or(format!("it is compiled as {hashes:?}").into())
+    });
     Ok(())
+}
+
+/// Cargo's hash of wasmtime's topmost crate in a build. It covers every crate below, such as cranelift.
+fn wasmtime_of(args: &[&str]) -> Result<String> {
+    let messages = output(cargo_build(args)?.arg("--message-format=json"));
+    let messages = messages.ok_or(format!("`cargo build {}` failed", args.join(" ")))?;
+    let (_, rest) = messages.split_once("libwasmtime_wasi_http-").ok_or("it has no wasmtime")?;
+    Ok(rest.chars().take_while(char::is_ascii_hexdigit).collect())
 }

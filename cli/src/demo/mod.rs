@@ -7,6 +7,7 @@ use std::net::{Ipv4Addr, TcpListener};
 
 use anyhow::{Context, Result};
 use joulegate_api::InviteRequester;
+use joulegate_input::note;
 use joulegate_limiter::{Policy, Profile};
 use serde_json::json;
 use tokio::runtime::Runtime;
@@ -44,6 +45,7 @@ pub fn run(args: &Args, out: Output) -> Result<()> {
     let profile = Profile { policy: Policy::FairShare, ..Profile::default() };
     let site = Site::create(&folder.path().join("site"), settings, String::new(), &profile)?;
 
+    note!("Starting the edge. The first time, this compiles its components.");
     let (runtime, app) = (Runtime::new()?, serve::load(&site, &Application::built_in(), false)?);
     let listener = runtime.block_on(async { serve::adopt(listener) })?;
     runtime.spawn(joulegate_host::serve(app, listener, None));

@@ -3,7 +3,7 @@
 
 use std::{fs, process::ExitCode};
 
-use joulegate_cross::{Result, Target, build, carry, guest_dir, rerun_if_changed};
+use joulegate_cross::{Result, Target, build_in, carry, guest_dir, rerun_if_changed};
 
 const IS_WHOLE: bool = cfg!(feature = "whole");
 const EMBEDDED: [&str; 3] = ["gate", "admin", "web"];
@@ -24,12 +24,10 @@ fn components() -> Result {
     rerun_if_changed(&["firmware/boards"]);
     rerun_if_changed(&joulegate_bundle::SOURCES);
     let pages = guest_dir().join(if IS_WHOLE { "pages" } else { "demo-pages" });
-    joulegate_bundle::build_in(
-        if IS_WHOLE { Target::Page.profile() } else { "demo-page" },
-        &pages,
-    )?;
+    let profile = |target: Target| if IS_WHOLE { target.profile() } else { "demo" };
+    joulegate_bundle::build_in(profile(Target::Page), &pages)?;
     let names = EMBEDDED.iter().chain(HOSTED);
-    let built = build(Target::Component, |cargo| {
+    let built = build_in(profile(Target::Component), Target::Component, |cargo| {
         let packages = names.clone().map(|name| format!("--package=joulegate-{name}"));
         cargo.env("JOULEGATE_PAGES", &pages).args(packages)
     })?;
