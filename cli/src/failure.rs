@@ -56,7 +56,8 @@ pub fn report(error: &anyhow::Error, out: Output) -> ExitCode {
             [usize::from(status)];
         let reason = refusal(error).map_or(fallback, |refusal| refusal.reason.code());
         let retry_after_s = refusal(error).and_then(|refusal| refusal.retry_after_s);
-        let _ = out.show(&json!({ "error": { "reason": reason, "message": message, "retry_after_s": retry_after_s } }), "");
+        let error = json!({ "reason": reason, "message": message, "retry_after_s": retry_after_s });
+        let _ = out.show(&json!({ "error": error }), "");
     }
     status.into()
 }

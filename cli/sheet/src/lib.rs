@@ -120,7 +120,10 @@ pub fn read(bytes: &[u8], required: &[&str], encoding: Option<&str>) -> Result<S
         sheet.rows.push(row);
     }
     if let Some((line, cell)) = rounded {
-        sheet.notes.push(format!("line {line}: {cell} looks like a long number that a spreadsheet has rounded; if so, format its column as text and save again"));
+        sheet.notes.push(format!(
+            "line {line}: {cell} looks like a long number that a spreadsheet has rounded; \
+             if so, format its column as text and save again"
+        ));
     }
     Ok(sheet)
 }

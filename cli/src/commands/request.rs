@@ -208,13 +208,16 @@ pub fn request(args: &Request, out: Output) -> Result<()> {
     args.what.with(|requester, status, service| {
         let tag = status.label.id;
         let (counter, battery_mv, reading, verified) = match &mut link {
-            None => block_on(requester.proxy(tag, service)).map(|outcome| (outcome.counter, outcome.battery_mv, outcome.reading, true))?,
+            None => block_on(requester.proxy(tag, service))
+                .map(|outcome| (outcome.counter, outcome.battery_mv, outcome.reading, true))?,
             Some(link) => {
                 let pass = block_on(requester.ticket(tag, service))?;
                 let receipt = block_on(pass.redeem(link))?;
                 let verified = match block_on(requester.confirm(&pass, &receipt)) {
                     Ok(_) => true,
-                    Err(error) if error.refusal().is_some_and(|refusal| refusal.reason.status() < 500) => return Err(anyhow::anyhow!("{error}")),
+                    Err(error) if error.refusal().is_some_and(|why| why.reason.status() < 500) => {
+                        return Err(anyhow::anyhow!("{error}"));
+                    }
                     // The tag has answered, and an edge that has since gone away does not undo that.
                     Err(error) => {
                         note!("warning: the receipt could not be verified: {error}");
@@ -231,9 +234,15 @@ pub fn request(args: &Request, out: Output) -> Result<()> {
             Service::STATUS => format!("{name} answered"),
             _ => format!("{name} answered {reading}"),
         };
-        out.show(
-            &json!({ "tag": tag, "name": name, "service": service, "counter": counter, "battery_mv": battery_mv, "reading": reading, "verified": verified }),
-            format!("{done}; battery {:.2} V.", f64::from(battery_mv) / 1000.0),
-        )
+        let result = json!({
+            "tag": tag,
+            "name": name,
+            "service": service,
+            "counter": counter,
+            "battery_mv": battery_mv,
+            "reading": reading,
+            "verified": verified,
+        });
+        out.show(&result, format!("{done}; battery {:.2} V.", f64::from(battery_mv) / 1000.0))
     })
 }

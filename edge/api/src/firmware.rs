@@ -137,7 +137,7 @@ pub enum Flag {
 }
 
 impl Flag {
-    /// For a table.
+    /// The state in a few words, for a table's cell.
     pub fn words(self) -> &'static str {
         match self {
             Self::Differs => "differs",

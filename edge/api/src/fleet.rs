@@ -17,7 +17,7 @@ pub struct Details {
     pub name: Option<String>,
     /// The asset number.
     pub asset: Option<String>,
-    /// Where it belongs.
+    /// The ward or room where the equipment belongs.
     pub location: Option<String>,
     /// One of the site's profiles.
     pub profile: Option<String>,
@@ -154,9 +154,9 @@ impl TagView {
 /// A requester whose next find would be refused.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Throttled {
-    /// Who.
+    /// The requester's name.
     pub name: String,
-    /// For how long.
+    /// Seconds until it would be served.
     pub retry_after_s: u32,
 }
 
@@ -190,7 +190,7 @@ pub struct GatewayView {
     pub name: String,
     /// Where the edge reaches it.
     pub address: String,
-    /// Where it is.
+    /// The place that staff are shown for a tag that it hears best.
     pub location: String,
     /// Of its key.
     pub generation: u64,

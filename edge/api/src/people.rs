@@ -38,7 +38,7 @@ impl InviteRequesters {
 pub struct Invitation {
     /// Whom it is for.
     pub name: String,
-    /// The link.
+    /// Whoever opens this can enrol under the name, so it is a secret.
     pub url: String,
     /// When it stops working.
     pub expires: u64,
@@ -83,7 +83,7 @@ pub struct DeleteRequester {
 /// A requester as the operator sees it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RequesterView {
-    /// Who.
+    /// The name that its budgets belong to.
     pub name: String,
     /// Whether it is served.
     pub state: RequesterState,

@@ -150,7 +150,7 @@ macro_rules! stages {
                 }
             }
 
-            /// For a table.
+            /// The state in a few words, for a table's cell.
             pub fn words(self) -> &'static str {
                 match self {
                     $(Self::$name => $words,)*

@@ -25,7 +25,7 @@ pub struct SiteView {
     pub awaits_recovery: bool,
     /// When the site last recovered from lost state.
     pub recovered: Option<u64>,
-    /// Its profiles.
+    /// Every battery profile, as the call that would set it again.
     pub profiles: Vec<SetProfile>,
     /// The edge's release. Absent before 0.2.
     #[serde(default)]
@@ -90,9 +90,9 @@ pub struct ReadRecords {
 /// A record as it is stored. It holds no secret.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Record {
-    /// Its key.
+    /// Where the store keeps it, such as `tag/7`.
     pub key: String,
-    /// Its bytes.
+    /// Its format byte, header and body.
     pub value: Blob,
 }
 

@@ -78,7 +78,7 @@ pub struct SetBound {
 /// A tag learns of it with the next newer ticket or command that it serves. [`CheckTag`] sends one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct VoidTickets {
-    /// Whose tickets.
+    /// The requester whose unredeemed tickets end.
     pub name: String,
     /// See [`crate::Page::next`]. The work is done only once every page has been asked for.
     pub from: Option<String>,
@@ -109,7 +109,7 @@ pub struct CheckTag {
 /// What the tags have spent stays spent.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ForgiveRequester {
-    /// Whose debts.
+    /// The requester whose budgets are refilled.
     pub name: String,
     /// See [`crate::Page::next`]. The work is done only once every page has been asked for.
     pub from: Option<String>,

@@ -65,7 +65,7 @@ pub struct Response {
     pub status: u16,
     /// Names are in lower case.
     pub headers: Vec<(&'static str, String)>,
-    /// The body.
+    /// Sent whole, with its length in `content-length`.
     pub body: Vec<u8>,
 }
 

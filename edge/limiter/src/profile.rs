@@ -37,7 +37,7 @@ pub struct Profile {
     pub requesters: u32,
     /// How many requests for the dearest service one requester may make at once.
     pub burst: u32,
-    /// The limiter.
+    /// The rule that shares the budget among requesters.
     pub policy: Policy,
 }
 
@@ -128,7 +128,7 @@ impl Profile {
 pub enum ProfileError {
     /// A figure is missing, absurd or not a number.
     OutOfRange {
-        /// Which figure.
+        /// The figure's name, for the message.
         field: &'static str,
         /// What it may be.
         range: &'static str,

@@ -24,7 +24,7 @@ const _: () = assert!(HEADERS + MAX_RESPONSE <= MAX_ANSWER);
 pub struct Interface {
     /// This end.
     pub tag: DeviceAddress,
-    /// The central.
+    /// The Bluetooth address of the central at the link's other end.
     pub router: DeviceAddress,
 }
 

@@ -23,7 +23,7 @@ use crate::{
 
 /// What the two chips do differently.
 pub trait Chip: Aes + Default {
-    /// The supply voltage.
+    /// The supply voltage, in millivolts.
     fn battery_mv() -> u16;
     /// The die temperature in steps of 0.25 °C.
     fn temperature() -> i32;

@@ -23,7 +23,7 @@ impl Report {
         }
     }
 
-    /// The datagram.
+    /// The six bytes that are sent for it.
     pub fn to_bytes(self) -> [u8; 6] {
         let Self::Served(service, counter) = self else { return [0; 6] };
         let [a, b, c, d] = counter.0.to_be_bytes();

@@ -24,7 +24,7 @@ pub trait Services {
     /// Performs a service that is offered, and returns its reading or 0.
     fn perform(&mut self, service: Service) -> i32;
 
-    /// The supply voltage.
+    /// The supply voltage, in millivolts.
     fn battery_mv(&mut self) -> u16;
 
     /// The flash that the application runs from. A tag that has it offers [`Service::ATTEST`].
@@ -47,7 +47,7 @@ pub enum Verdict {
         service: Service,
         /// What paid for it.
         counter: Counter,
-        /// The proof.
+        /// The answer to send, which proves this to the edge.
         receipt: Receipt,
     },
     /// The message served last came again. Anyone who overheard it can do that.

@@ -77,7 +77,7 @@ pub struct Grant {
 pub struct Outcome {
     /// The counter that was served.
     pub counter: Counter,
-    /// The supply voltage.
+    /// The tag's supply voltage, in millivolts.
     pub battery_mv: u16,
     /// The service's result.
     pub reading: i32,
@@ -101,7 +101,7 @@ pub struct Label {
 /// One tag, as one requester sees it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Status {
-    /// Its names.
+    /// Its id, and the words that staff know it by.
     pub label: Label,
     /// What its profile offers.
     pub services: Vec<ServiceName>,

@@ -53,7 +53,7 @@ pub mod path {
 pub struct Hello {
     /// Who is asking: the common name in its certificate.
     pub name: String,
-    /// Its key.
+    /// The public key that will sign message (c).
     pub key: PublicKey,
     /// Fresh and random.
     pub n1: Bytes<16>,

@@ -130,9 +130,9 @@ impl Reason {
 /// A no, with its cause.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Refusal {
-    /// For programs.
+    /// The cause, for a program to act on.
     pub reason: Reason,
-    /// For people.
+    /// The cause in words, for a person. Programs must not match on it.
     pub message: String,
     /// When asking again could succeed. Also sent as `Retry-After`.
     pub retry_after_s: Option<u32>,
@@ -176,6 +176,6 @@ impl core::error::Error for Refusal {}
 /// The body of a refusal that is not signed, because the request was not authenticated.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failure {
-    /// Why.
+    /// Why the request was refused. Anyone on the path could have written this.
     pub error: Refusal,
 }

@@ -23,7 +23,7 @@ pub struct Body<'a> {
 /// A POST to one of a tag's resources.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Request<'a> {
-    /// Where to.
+    /// The tag's resource that it is posted to.
     pub resource: Resource,
     /// A ticket or command, not yet checked.
     pub payload: &'a [u8],

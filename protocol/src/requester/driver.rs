@@ -22,7 +22,7 @@ const RETRY_MS: [u32; 2] = [200, 800];
 
 /// An enrolled requester. Calls may change its identity (caches, renewal), so store that afterwards.
 pub struct Requester<P> {
-    /// Who it is.
+    /// Its key, its certificate and the site that it trusts.
     pub identity: Identity,
     /// What it runs on.
     pub platform: P,

@@ -34,7 +34,7 @@ impl Attestation {
         Self(reading.cast_unsigned())
     }
 
-    /// For a receipt.
+    /// The same bits, as a receipt's reading carries them.
     pub fn reading(self) -> i32 {
         self.0.cast_signed()
     }

@@ -43,7 +43,7 @@ impl Status {
         Self::Restarting,
     ];
 
-    /// For an operator.
+    /// What happened, in words for an operator.
     pub const fn meaning(self) -> &'static str {
         match self {
             Self::Ready => "the tag is waiting for more",
@@ -79,7 +79,7 @@ impl Progress {
         Some(Self { status, next: u16::from_be_bytes([high, low]) })
     }
 
-    /// For a receipt.
+    /// This as a receipt's reading carries it.
     pub fn reading(self) -> i32 {
         (self.status as i32) << 24 | i32::from(self.next)
     }

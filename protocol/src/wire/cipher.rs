@@ -67,9 +67,9 @@ pub enum Voucher {
     },
     /// A command, in either form.
     Command,
-    /// A receipt.
+    /// A tag's answer to a ticket or a command.
     Receipt {
-        /// The supply voltage.
+        /// The supply voltage, in millivolts.
         battery_mv: u16,
         /// The service's result.
         reading: i32,

@@ -123,7 +123,7 @@ impl Command {
 /// A tag's proof that it served: `battery(2) reading(4) mac(8)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Receipt {
-    /// The supply voltage.
+    /// The supply voltage, in millivolts.
     pub battery_mv: u16,
     /// The service's result; 0 if it has none.
     pub reading: i32,

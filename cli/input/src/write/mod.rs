@@ -160,7 +160,7 @@ pub fn give_to_parents_owner(folder: &Path) {
 
 /// The file that `path` stands for, which need not exist.
 fn follow_links(path: &Path) -> io::Result<PathBuf> {
-    /// As Linux.
+    /// The most symbolic links that Linux follows in one path.
     const MAX_LINKS: usize = 40;
     let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {

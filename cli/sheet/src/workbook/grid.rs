@@ -39,7 +39,7 @@ impl Allowance {
 /// A row and a column, both from 0.
 pub type Place = (usize, usize);
 
-/// A sheet.
+/// One sheet of a workbook, in the same form for .xlsx and .ods.
 #[derive(Default)]
 pub struct Grid {
     pub name: String,

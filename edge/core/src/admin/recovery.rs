@@ -94,11 +94,14 @@ fn restore_site(edge: Edge<'_>, record: &[u8]) -> Result<bool> {
         let before = site.clone();
         if site.founded != saved.founded {
             if site.last_tag > 0 {
-                return Err(Reason::Conflict.because("this store was set up afresh after that backup and has tags of its own; restore into an empty store"));
+                let why = "this store was set up afresh after that backup and has tags of its own; \
+                    restore into an empty store";
+                return Err(Reason::Conflict.because(why));
             }
             (site.founded, site.profiles) = (saved.founded, saved.profiles.clone());
         }
-        (site.last_tag, site.epoch) = (site.last_tag.max(saved.last_tag), site.epoch.max(saved.epoch));
+        (site.last_tag, site.epoch) =
+            (site.last_tag.max(saved.last_tag), site.epoch.max(saved.epoch));
         for profile in &saved.profiles {
             match site.profiles.iter_mut().find(|live| live.name == profile.name) {
                 Some(live) if live.changed >= profile.changed => {}

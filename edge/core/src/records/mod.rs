@@ -168,7 +168,7 @@ pub struct Gateway {
     pub name: String,
     /// `coap://IP:PORT` or an HTTPS origin.
     pub address: String,
-    /// Where it is.
+    /// The place that staff are shown for a tag that it hears best.
     pub location: String,
     /// Of its key.
     pub generation: u64,
@@ -186,7 +186,7 @@ pub struct Hearing {
     pub sent_ms: u64,
     /// By the edge's.
     pub received: Time,
-    /// The tags.
+    /// The tags that the report named, each with its signal's strength.
     pub heard: Vec<Heard>,
 }
 

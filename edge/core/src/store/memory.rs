@@ -25,7 +25,7 @@ pub enum Fault {
 /// The whole state of a [`Memory`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Contents {
-    /// What is stored.
+    /// Each record's bytes, by its key.
     pub records: BTreeMap<String, Vec<u8>>,
     /// How many writes have been applied.
     pub writes: u64,
@@ -33,7 +33,7 @@ pub struct Contents {
     pub fault: Fault,
 }
 
-/// The store.
+/// A store in memory, which can be told to fail.
 #[derive(Debug, Default)]
 pub struct Memory(Mutex<Contents>);
 

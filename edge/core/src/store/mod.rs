@@ -62,7 +62,7 @@ pub trait Store {
 
 /// A value as it was read.
 pub struct Watched<'a> {
-    /// The value.
+    /// The bytes that the swap will compare with.
     pub value: Vec<u8>,
     /// Replaces it, unless it has changed since.
     pub swap: Swap<'a>,

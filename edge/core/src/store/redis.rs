@@ -33,7 +33,7 @@ pub trait Connection {
 /// The store on a [`Connection`]. It uses the same keys as Spin's Redis store, so a site can move
 /// between the two.
 pub struct Redis<C> {
-    /// The connection.
+    /// The host's way to send a command.
     pub connection: C,
     /// Skips the check of persistence.
     pub trusted: bool,

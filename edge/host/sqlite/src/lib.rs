@@ -27,15 +27,15 @@ pub type Result<T> = std::result::Result<T, String>;
 /// One change to one key.
 #[derive(Clone, Debug)]
 pub enum Write {
-    /// Whatever is there.
+    /// Stores this value, over any other.
     Set(Vec<u8>),
-    /// Whatever is there.
+    /// Removes the key, whatever its value.
     Delete,
     /// Only if the value is still `old`; `None` means that the key is still missing.
     Swap {
-        /// As read.
+        /// The value that the caller read.
         old: Option<Vec<u8>>,
-        /// To write.
+        /// The value that replaces it.
         new: Vec<u8>,
     },
 }

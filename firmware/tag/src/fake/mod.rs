@@ -76,7 +76,7 @@ impl FakeFlash {
         Self { words, power: Power::On }
     }
 
-    /// The contents.
+    /// What the flash holds now.
     pub fn words(&self) -> &[u32] {
         &self.words
     }

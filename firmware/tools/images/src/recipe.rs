@@ -41,7 +41,7 @@ pub struct RecipeArgs {
 pub struct Made {
     /// Its name in the site.
     pub name: String,
-    /// Its id.
+    /// The id that the site gave it, which the image holds.
     pub id: u32,
     /// The value of `--board`.
     pub board: String,

@@ -14,7 +14,7 @@ pub type Turn<'a> = MutexGuard<'a, ()>;
 pub struct Demand {
     /// For their tags to be heard.
     pub searching: usize,
-    /// For a turn.
+    /// For their turn to connect.
     pub connecting: usize,
 }
 

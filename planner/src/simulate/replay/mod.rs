@@ -37,7 +37,7 @@ pub struct Replayed {
     refused_by_bound: u64,
     /// The most requests by one requester in any 24 hours, on all tags.
     busiest_day: usize,
-    /// The compromised included.
+    /// How many attack, counting honest requesters that were compromised.
     attackers: usize,
     attack: Option<Attack>,
     attack_day: Option<f64>,
