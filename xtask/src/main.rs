@@ -36,7 +36,8 @@ const ONLY_BINARY: &[&str] = &["--bin=joulegate", "--examples"];
 const EVERYTHING: &[&str] = &["--all-targets", "--keep-going"];
 
 // Estimates of a cold build, in minutes of one core: the demo, and what each later product adds.
-const DEMO: (&str, usize) = ("examples/demo", 15);
+// The demo's allows for Debian's compiler, which is the slower route.
+const DEMO: (&str, usize) = ("examples/demo", 21);
 const BINARY: (&str, usize) = ("joulegate", 11);
 const TESTS: (&str, usize) = ("bench", 14);
 
