@@ -4,12 +4,14 @@
 
 pub mod distance;
 mod image;
+mod ports;
 mod process;
 mod redis;
 mod site;
 
 pub use self::{
-    process::{Finished, Process, free_port, joulegate, run, wait_until},
+    ports::{can_listen, free_port, stop_listening},
+    process::{Finished, Process, joulegate, run, wait_until},
     redis::Redis,
     site::{Host, Site, Tag},
 };

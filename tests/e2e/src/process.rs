@@ -3,14 +3,9 @@
 use std::{
     env,
     fs::{self, File},
-    net::{TcpListener, UdpSocket},
     os::unix::process::CommandExt,
     path::PathBuf,
     process::{Child, Command, Stdio},
-    sync::{
-        LazyLock,
-        atomic::{AtomicU16, Ordering},
-    },
     thread,
     time::{Duration, Instant},
 };
@@ -30,16 +25,6 @@ pub fn joulegate() -> Command {
         command.env_remove(name).env_remove(name.to_uppercase());
     }
     command
-}
-
-/// A port for both TCP and UDP, below the range that the system hands out, and never the same twice.
-pub fn free_port() -> u16 {
-    static NEXT: LazyLock<AtomicU16> = LazyLock::new(|| fastrand::u16(12_000..30_000).into());
-    let is_free = |port: &u16| {
-        TcpListener::bind(("127.0.0.1", *port)).is_ok()
-            && UdpSocket::bind(("127.0.0.1", *port)).is_ok()
-    };
-    std::iter::repeat_with(|| NEXT.fetch_add(1, Ordering::Relaxed)).find(is_free).unwrap()
 }
 
 #[track_caller]

@@ -8,7 +8,7 @@ use std::{
 
 use joulegate_bluez_stand_in::{Fault, StandIn};
 use joulegate_client::{Web, block_on};
-use joulegate_e2e::{Process, Site, free_port, wait_until};
+use joulegate_e2e::{Process, Site, free_port, stop_listening, wait_until};
 use joulegate_edge::keys::RootKey;
 use joulegate_protocol::{
     requester::Requester,
@@ -106,10 +106,10 @@ fn an_http_gateway_that_is_switched_off_is_passed_over_and_costs_nothing() {
     let near = Gateway::start(&site, id, "near", "http", -50, &mut nurse);
     drop(near.process);
 
-    let deaf = deaf_listener(&near.address);
+    let (deaf, _queue) = deaf_listener(&near.address);
     block_on(nurse.proxy(id, Service::LED)).unwrap();
     assert_eq!(far.served(id), 1);
-    drop(deaf);
+    stop_listening(deaf);
 
     site.run(&["gateway", "remove", "far"]).ok();
     let left = block_on(nurse.status(id)).unwrap().finds_left;

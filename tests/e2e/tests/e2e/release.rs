@@ -5,13 +5,12 @@ mod firmware;
 
 use std::{
     fs,
-    net::TcpListener,
     process::Command,
     sync::LazyLock,
     time::{SystemTime, UNIX_EPOCH},
 };
 
-use joulegate_e2e::{Finished, Host, Process, Site, free_port, run, wait_until};
+use joulegate_e2e::{Finished, Host, Process, Site, can_listen, free_port, run, wait_until};
 use serde_json::Value;
 
 use self::firmware::Firmware;
@@ -155,7 +154,7 @@ fn a_name_that_the_release_stored_decomposed_is_the_name_as_typed() {
 fn a_released_backup_makes_the_site_again() {
     // A backup has a checksum, so its URL cannot be edited.
     let mut site = Released::copy();
-    wait_until("the fixtures' port is free", || TcpListener::bind(("127.0.0.1", PORT)).is_ok());
+    wait_until("the fixtures' port is free", || can_listen(PORT));
     fs::remove_dir_all(site.0.path("site")).unwrap();
     site.run(&["restore", "site.backup", "--trust-budgets"]).ok();
     site.0.server = Some(site.0.serve(PORT, back_then));

@@ -8,7 +8,7 @@ use std::{
     thread,
 };
 
-use joulegate_e2e::{Finished, Host, Process, Site, free_port, run};
+use joulegate_e2e::{Finished, Host, Process, Site, free_port, run, stop_listening};
 
 const DIRECT: &str = "goes directly to the store";
 
@@ -34,6 +34,7 @@ fn with_answer<T>(site: &Site, status: &str, act: impl FnOnce() -> T) -> T {
         (TcpListener::bind(("127.0.0.1", site.port)).unwrap(), status.to_owned());
     let server = thread::spawn(move || {
         let (mut stream, _) = listener.accept().unwrap();
+        stop_listening(listener);
         write!(stream, "HTTP/1.1 {status}\r\ncontent-length: 6\r\nconnection: close\r\n\r\n<html>")
             .unwrap();
         let _ = stream.read_to_end(&mut Vec::new());
@@ -68,7 +69,7 @@ fn a_command_that_waits_for_the_edge_to_start_takes_it_for_this_folders() {
     let mut add = site.command(&["tag", "add", "a", "--site", "site"]);
     let added = thread::spawn(move || run(&mut add));
     let (waiting, _) = listener.accept().unwrap();
-    drop(listener);
+    stop_listening(listener);
 
     site.restart();
     let edge = TcpStream::connect(("127.0.0.1", site.port)).unwrap();
